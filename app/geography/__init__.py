@@ -1,0 +1,1 @@
+"""Areas, their tree, neighbours and holidays."""

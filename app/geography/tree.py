@@ -1,0 +1,127 @@
+"""The tree of areas: Switzerland built in, and whatever users import."""
+
+import csv
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from importlib.resources import files
+from typing import Literal, get_args
+
+Level = Literal["country", "region", "canton", "municipality"]
+LEVELS: tuple[Level, ...] = get_args(Level)
+"""Coarsest first. An area's level is its depth in the tree."""
+
+
+@dataclass(frozen=True)
+class Area:
+    code: str
+    name: str
+    parent: str | None = None
+    language: str | None = None
+    aliases: tuple[str, ...] = ()
+    covariates: Mapping[str, float | str | None] = field(default_factory=dict)
+
+
+def _fold(text: str) -> str:
+    """Drop case, accents, spaces and punctuation."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", text).casefold())
+
+
+class Geography:
+    def __init__(self, areas: Iterable[Area], borders: Iterable[tuple[str, str]] = ()) -> None:
+        self.areas = {area.code: area for area in areas}
+        self._borders = frozenset(borders)
+        self._lineage = {code: self._climb(code) for code in self.areas}
+        parents = {area.parent for area in self.areas.values()}
+        self._leaves: dict[str, set[str]] = defaultdict(set)
+        self._named: dict[str, set[str]] = defaultdict(set)
+        for code, area in self.areas.items():
+            if code not in parents:
+                for ancestor in self._lineage[code]:
+                    self._leaves[ancestor].add(code)
+            for name in (code, area.name, *area.aliases):
+                self._named[_fold(name)].add(code)
+
+    def _climb(self, code: str) -> tuple[str, ...]:
+        lineage = [code]
+        while (parent := self.areas[lineage[-1]].parent) is not None:
+            if parent not in self.areas:
+                raise ValueError(f"the parent {parent!r} of area {lineage[-1]!r} is unknown")
+            if len(lineage) == len(LEVELS):
+                raise ValueError(f"area {code!r} lies in itself, or over {len(LEVELS)} levels deep")
+            lineage.append(parent)
+        return tuple(lineage)
+
+    def extended(
+        self, areas: Iterable[Area], borders: Iterable[tuple[str, str]] = ()
+    ) -> "Geography":
+        """Return this geography with more areas; one with a known code replaces the old."""
+        return Geography([*self.areas.values(), *areas], [*self._borders, *borders])
+
+    def resolve(self, text: str) -> str:
+        """Return the code of an area given by any of its codes or names."""
+        text = text.strip()
+        if text in self.areas:
+            return text
+        # "Bern / Berne" is how the FSO writes a bilingual canton.
+        for name in (text, text.partition("/")[0]):
+            matches = self._named.get(_fold(name).lstrip("0"), set())
+            # A bare name means the canton, not the town of the same name.
+            matches = {code for code in matches if self.level(code) == "canton"} or matches
+            if len(matches) > 1:
+                raise ValueError(f"{text!r} could be any of {', '.join(sorted(matches))}")
+            if matches and _fold(name):
+                return next(iter(matches))
+        raise ValueError(
+            f"unknown area {text!r}: use a canton (ZH), a region (CH04) or CH, "
+            "or import an areas file that lists it"
+        )
+
+    def level(self, code: str) -> Level:
+        return LEVELS[len(self._lineage[code]) - 1]
+
+    def lineage(self, code: str) -> tuple[str, ...]:
+        """Return the area, its parent, and so on up to its country."""
+        return self._lineage[code]
+
+    def ancestor(self, code: str, level: Level) -> str | None:
+        """Return the area of `level` that is or holds `code`; None if `code` is coarser."""
+        return next((up for up in self._lineage[code] if self.level(up) == level), None)
+
+    def leaves(self, code: str) -> frozenset[str]:
+        """Return the smallest known areas that make up `code`."""
+        return frozenset(self._leaves[code])
+
+    def language(self, code: str) -> str | None:
+        return next(filter(None, (self.areas[up].language for up in self._lineage[code])), None)
+
+    def neighbours(self, codes: Sequence[str]) -> list[tuple[int, int]]:
+        """Return the pairs of positions in `codes` that share a border, or whose parts do."""
+        position = {code: i for i, code in enumerate(codes)}
+        holder = {
+            code: next((position[up] for up in lineage if up in position), None)
+            for code, lineage in self._lineage.items()
+        }
+        pairs = ((holder[a], holder[b]) for a, b in self._borders)
+        return sorted(
+            {(min(a, b), max(a, b)) for a, b in pairs if a is not None and b is not None and a != b}
+        )
+
+
+@cache
+def switzerland() -> Geography:
+    text = files(__package__).joinpath("switzerland.csv").read_text(encoding="utf-8")
+    areas, borders = [], []
+    for row in csv.DictReader(text.splitlines()):
+        code = row["code"]
+        aliases = [row["nuts"], *filter(None, row["other_names"].split("|"))]
+        if row["number"]:
+            aliases += [f"CH-{code}", f"KT{row['number']}", f"KT{row['number']:0>2}"]
+        areas.append(
+            Area(code, row["name"], row["parent"] or None, row["language"] or None, tuple(aliases))
+        )
+        borders += [(code, other) for other in row["neighbours"].split()]
+    return Geography(areas, borders)

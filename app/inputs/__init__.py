@@ -1,0 +1,1 @@
+"""Imported data: its tidy form, and the dense arrays that it resolves to."""

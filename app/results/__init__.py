@@ -1,0 +1,1 @@
+"""What a run found, and any sum of it."""

@@ -1,0 +1,106 @@
+"""The connection to SQLite or PostgreSQL, and the few things that the two do differently."""
+
+import sqlite3
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import islice
+from typing import Any
+
+from sqlalchemy import URL, Connection, Table, create_engine, event, func, make_url, select
+from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy.exc import ArgumentError
+
+from app.errors import UserError
+
+_SQLITE_WAIT_SECONDS = 600
+_INSERT_BATCH_ROWS = 50_000
+
+
+def _parse_url(text: str) -> URL:
+    problem = UserError(
+        "EXCESSWATCH_DATABASE_URL must look like sqlite:///excesswatch.db "
+        "or postgresql://user:password@host/name"
+    )
+    try:
+        url = make_url(text)
+    except (ArgumentError, ValueError):
+        raise problem from None
+    if url.get_backend_name() in ("postgres", "postgresql"):
+        return url.set(drivername="postgresql+psycopg")
+    if url.get_backend_name() != "sqlite" or url.database in (None, "", ":memory:"):
+        raise problem
+    return url
+
+
+def _prepare_sqlite(connection: sqlite3.Connection, _record: object) -> None:
+    # The driver's own transaction handling leaves reads and DDL outside the transaction.
+    connection.isolation_level = None
+    connection.execute("PRAGMA auto_vacuum = FULL")
+    connection.execute("PRAGMA journal_mode = WAL")
+    connection.execute("PRAGMA foreign_keys = ON")
+
+
+class Database:
+    """Hands out transactions. The entry point owns one; queries in `app.store` take it."""
+
+    def __init__(self, url: str) -> None:
+        self.url = _parse_url(url)
+        self.is_sqlite = self.url.get_backend_name() == "sqlite"
+        if self.is_sqlite:
+            self.engine = create_engine(self.url, connect_args={"timeout": _SQLITE_WAIT_SECONDS})
+            event.listen(self.engine, "connect", _prepare_sqlite)
+        else:
+            self.engine = create_engine(
+                self.url, pool_pre_ping=True, connect_args={"connect_timeout": 10}
+            )
+
+    @contextmanager
+    def read(self) -> Iterator[Connection]:
+        """See the store as it is at one moment, whatever is published meanwhile."""
+        with self.engine.connect() as db:
+            if self.is_sqlite:
+                db.exec_driver_sql("BEGIN")
+            else:
+                db.execution_options(isolation_level="REPEATABLE READ")
+            yield db
+
+    @contextmanager
+    def write(self) -> Iterator[Connection]:
+        """Commit on leaving, or change nothing."""
+        with self.engine.begin() as db:
+            if self.is_sqlite:
+                db.exec_driver_sql("BEGIN IMMEDIATE")
+            yield db
+
+    def close(self) -> None:
+        self.engine.dispose()
+
+
+def lock(db: Connection, name: str) -> None:
+    """Wait for, and hold to the end of this write, the lock called `name`."""
+    # On SQLite a write already excludes every other.
+    if db.dialect.name == "postgresql":
+        db.execute(select(func.pg_advisory_xact_lock(zlib.crc32(f"excesswatch {name}".encode()))))
+
+
+def upsert(db: Connection, table: Table) -> postgresql.Insert | sqlite.Insert:
+    """Return an INSERT that has `on_conflict_do_nothing` and `on_conflict_do_update`."""
+    return postgresql.insert(table) if db.dialect.name == "postgresql" else sqlite.insert(table)
+
+
+def bulk_insert(
+    db: Connection, table: Table, columns: Sequence[str], rows: Iterable[Sequence[Any]]
+) -> None:
+    """Add many rows of plain numbers, text, bytes and None; by COPY on PostgreSQL."""
+    quote = db.dialect.identifier_preparer.quote
+    target = f"{quote(table.name)} ({', '.join(map(quote, columns))})"
+    if db.dialect.name == "postgresql":
+        driver: Any = db.connection.driver_connection
+        with driver.cursor() as cursor, cursor.copy(f"COPY {target} FROM STDIN") as copy:
+            for row in rows:
+                copy.write_row(row)
+        return
+    remaining = iter(rows)
+    while batch := [tuple(row) for row in islice(remaining, _INSERT_BATCH_ROWS)]:
+        db.exec_driver_sql(f"INSERT INTO {target} VALUES ({', '.join('?' * len(columns))})", batch)

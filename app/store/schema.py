@@ -1,0 +1,51 @@
+"""Set up and upgrade the schema with Alembic."""
+
+from alembic import command
+from alembic.config import Config
+from alembic.runtime.migration import MigrationContext
+from alembic.script import ScriptDirectory
+from sqlalchemy import Connection
+
+from app.errors import UserError
+from app.settings import Settings
+from app.store.database import Database, lock
+
+
+def _config() -> Config:
+    config = Config()
+    config.set_main_option("script_location", "migrations:.")
+    return config
+
+
+def _revision(db: Connection) -> str | None:
+    """Return the database's revision, None if it is empty."""
+    revision = MigrationContext.configure(db).get_current_revision()
+    known = {script.revision for script in ScriptDirectory.from_config(_config()).walk_revisions()}
+    if revision is not None and revision not in known:
+        raise UserError("the database was written by a newer excesswatch: upgrade this one")
+    return revision
+
+
+def migrate(database: Database) -> bool:
+    """Bring the schema up to date in one transaction; return whether anything changed."""
+    with database.write() as db:
+        lock(db, "schema")
+        before = _revision(db)
+        config = _config()
+        config.attributes["connection"] = db
+        command.upgrade(config, "head")
+        return _revision(db) != before
+
+
+def open_database(settings: Settings) -> Database:
+    """Connect, and set up an empty database. An old one is upgraded only when asked."""
+    database = Database(settings.database_url.get_secret_value())
+    with database.read() as db:
+        revision = _revision(db)
+    if revision is None:
+        migrate(database)
+    elif revision != ScriptDirectory.from_config(_config()).get_current_head():
+        raise UserError(
+            "the database is from an older excesswatch: back it up, then run `excesswatch migrate`"
+        )
+    return database

@@ -1,0 +1,8 @@
+"""Releases and their values."""
+
+revision = "0001"
+down_revision = None
+
+
+def upgrade() -> None:
+    pass

@@ -1,0 +1,1 @@
+"""Pure statistics: arrays and a seed in, arrays out. Private to excesswatch."""

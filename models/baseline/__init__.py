@@ -1,0 +1,1 @@
+"""Expected deaths: population, ensemble members, shocks, weights and scores."""

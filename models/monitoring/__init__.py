@@ -1,0 +1,1 @@
+"""Late registrations, and the FSO's monitoring method."""

@@ -1,0 +1,137 @@
+"""Days and ISO weeks. A period is named by its first day."""
+
+import re
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from typing import Literal, Self
+
+import numpy as np
+
+from models.arrays import Dates, Ints
+
+Grain = Literal["day", "week"]
+DAYS_PER_PERIOD: dict[Grain, int] = {"day": 1, "week": 7}
+DAYS_PER_YEAR = 365.2425
+
+_WEEK = re.compile(r"(\d{4})-?W(\d{1,2})", re.IGNORECASE | re.ASCII)
+
+
+def parse_week(text: str) -> date:
+    """Return the Monday of an ISO week written like 2022-W29."""
+    match = _WEEK.fullmatch(text.strip())
+    if not match:
+        raise ValueError(f"{text!r} is not a week like 2022-W29")
+    year, week = int(match[1]), int(match[2])
+    try:
+        return date.fromisocalendar(year, week, 1)
+    except ValueError:
+        raise ValueError(f"{text!r} does not exist: {year} has no ISO week {week}") from None
+
+
+def week_label(day: date) -> str:
+    year, week, _ = day.isocalendar()
+    return f"{year}-W{week:02d}"
+
+
+def weekday(days: Dates) -> Ints:
+    """Return 0 for Monday to 6 for Sunday."""
+    # Day 0, 1970-01-01, was a Thursday.
+    return (days.astype(np.int64) + 3) % 7
+
+
+def monday(days: Dates) -> Dates:
+    return days - weekday(days)
+
+
+def calendar_year(days: Dates) -> Ints:
+    return days.astype("datetime64[Y]").astype(np.int64) + 1970
+
+
+def iso_year(days: Dates) -> Ints:
+    """A week belongs to the year of its Thursday."""
+    return calendar_year(monday(days) + 3)
+
+
+def iso_week(days: Dates) -> Ints:
+    thursday = monday(days) + 3
+    return (thursday - thursday.astype("datetime64[Y]")).astype(np.int64) // 7 + 1
+
+
+@dataclass(frozen=True)
+class Periods:
+    """`count` consecutive days or ISO weeks, the first of which starts on `first`."""
+
+    grain: Grain
+    first: date
+    count: int
+
+    def __post_init__(self) -> None:
+        if self.grain == "week" and self.first.weekday() != 0:
+            raise ValueError(f"a week starts on a Monday, got {self.first}")
+
+    @classmethod
+    def spanning(cls, grain: Grain, first_day: date, last_day: date) -> Self:
+        """Return the periods that hold any day from `first_day` to `last_day`."""
+        if grain == "week":
+            first_day = date.fromordinal(first_day.toordinal() - first_day.weekday())
+        count = (last_day - first_day).days // DAYS_PER_PERIOD[grain] + 1
+        return cls(grain, first_day, max(count, 0))
+
+    @classmethod
+    def of_years(cls, grain: Grain, first_year: int, last_year: int) -> Self:
+        """Return whole calendar years of days, or whole ISO years of weeks."""
+        if grain == "day":
+            return cls.spanning(grain, date(first_year, 1, 1), date(last_year, 12, 31))
+        # 4 January is always in the first ISO week, and 28 December in the last.
+        return cls.spanning(grain, date(first_year, 1, 4), date(last_year, 12, 28))
+
+    def __len__(self) -> int:
+        return self.count
+
+    def __getitem__(self, part: slice) -> "Periods":
+        start, stop, _ = part.indices(self.count)
+        first = date.fromordinal(self.first.toordinal() + start * self.days)
+        return Periods(self.grain, first, max(stop - start, 0))
+
+    @property
+    def days(self) -> int:
+        """Days in one period."""
+        return DAYS_PER_PERIOD[self.grain]
+
+    @property
+    def last_day(self) -> date:
+        return date.fromordinal(self.first.toordinal() + self.count * self.days - 1)
+
+    @cached_property
+    def starts(self) -> Dates:
+        return np.datetime64(self.first, "D") + np.arange(self.count) * self.days
+
+    @property
+    def ends(self) -> Dates:
+        return self.starts + (self.days - 1)
+
+    @property
+    def middles(self) -> Dates:
+        return self.starts + self.days // 2
+
+    @cached_property
+    def years(self) -> Ints:
+        """The calendar year of each day, or the ISO year of each week."""
+        return calendar_year(self.middles)
+
+    @property
+    def labels(self) -> list[str]:
+        starts = self.starts.tolist()
+        return [week_label(day) if self.grain == "week" else day.isoformat() for day in starts]
+
+    def index(self, days: Dates) -> Ints:
+        """Return the period that holds each day; outside 0..count-1 where none does."""
+        return (days - np.datetime64(self.first, "D")).astype(np.int64) // self.days
+
+    def year_slice(self, first_year: int, last_year: int) -> slice:
+        start, stop = np.searchsorted(self.years, [first_year, last_year + 1])
+        return slice(int(start), int(stop))
+
+    def daily(self) -> "Periods":
+        return Periods("day", self.first, self.count * self.days)

@@ -1,0 +1,97 @@
+"""Age bands, sexes, and the strata that they cross into."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple, Self
+
+ALL = "all"
+"""The label of an age or a sex that is not split."""
+SEXES = ("F", "M")
+_OPEN = 999
+
+_BAND = re.compile(r"(\d{1,3})(?:-(\d{1,3})|(\+))?", re.ASCII)
+
+
+@dataclass(frozen=True, order=True)
+class AgeBand:
+    """Completed years of age from `start` up to, but without, `stop`."""
+
+    start: int = 0
+    stop: int = _OPEN
+
+    @classmethod
+    def parse(cls, label: str) -> Self:
+        """Read `0-39`, `80+`, `7` or `all`."""
+        if label == ALL:
+            return cls()
+        match = _BAND.fullmatch(label)
+        if not match:
+            raise ValueError(f"{label!r} is not an age band like 0-39 or 80+")
+        start = int(match[1])
+        stop = _OPEN if match[3] else min(int(match[2] or start) + 1, _OPEN)
+        if stop <= start:
+            raise ValueError(f"the age band {label!r} ends before it starts")
+        return cls(start, stop)
+
+    @property
+    def is_open(self) -> bool:
+        return self.stop == _OPEN
+
+    def __str__(self) -> str:
+        if self.is_open:
+            return f"{self.start}+" if self.start else ALL
+        return f"{self.start}-{self.stop - 1}"
+
+    def contains(self, other: "AgeBand") -> bool:
+        return self.start <= other.start and other.stop <= self.stop
+
+    def overlaps(self, other: "AgeBand") -> bool:
+        return self.start < other.stop and other.start < self.stop
+
+    def parts(self, bands: Sequence["AgeBand"]) -> list[int] | None:
+        """Return which of the disjoint `bands` make up this one exactly; None if they cannot."""
+        inside = [i for i, band in enumerate(bands) if self.contains(band)]
+        width = sum(bands[i].stop - bands[i].start for i in inside)
+        return inside if width == self.stop - self.start else None
+
+
+ALL_AGES = AgeBand()
+
+
+def bands_from_edges(edges: Iterable[int], span: AgeBand = ALL_AGES) -> tuple[AgeBand, ...]:
+    """Cut `span` at each edge that lies inside it."""
+    inner = {edge for edge in edges if span.start < edge < span.stop}
+    return tuple(AgeBand(a, b) for a, b in pairwise(sorted({span.start, span.stop, *inner})))
+
+
+class Stratum(NamedTuple):
+    age: AgeBand
+    sex: str
+
+    def __str__(self) -> str:
+        return f"{self.age} {self.sex}"
+
+
+@dataclass(frozen=True)
+class Strata:
+    """Disjoint, ascending age bands crossed with sexes; age varies slowest."""
+
+    ages: tuple[AgeBand, ...] = (ALL_AGES,)
+    sexes: tuple[str, ...] = (ALL,)
+
+    def __len__(self) -> int:
+        return len(self.ages) * len(self.sexes)
+
+    @property
+    def each(self) -> list[Stratum]:
+        return [Stratum(age, sex) for age in self.ages for sex in self.sexes]
+
+    def select(self, age: AgeBand = ALL_AGES, sex: str = ALL) -> list[int] | None:
+        """Return the strata that sum to exactly this age and sex; None if they cannot."""
+        ages = age.parts(self.ages)
+        wanted = SEXES if sex == ALL and ALL not in self.sexes else (sex,)
+        if ages is None or not set(wanted) <= set(self.sexes):
+            return None
+        return [a * len(self.sexes) + self.sexes.index(s) for a in ages for s in wanted]

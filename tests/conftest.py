@@ -1,0 +1,109 @@
+import os
+import subprocess
+import sys
+import uuid
+from contextlib import contextmanager
+from pathlib import Path
+
+import psycopg
+import pytest
+from hypothesis import settings as hypothesis_settings
+from sqlalchemy import make_url
+from threadpoolctl import threadpool_limits
+
+from app.settings import Settings
+from app.store.schema import open_database
+from tests.support import missing
+
+hypothesis_settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=50, database=None
+)
+hypothesis_settings.load_profile("seeded")
+
+REAL_DATA = Path(__file__).parents[2] / "shared" / "data"
+POSTGRES_URL = os.environ.get("TEST_POSTGRES_URL", "postgresql://127.0.0.1/postgres")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _clean_environment():
+    with pytest.MonkeyPatch.context() as patch, threadpool_limits(1):
+        for name in [name for name in os.environ if name.startswith("EXCESSWATCH_")]:
+            patch.delenv(name)
+        yield
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    if not REAL_DATA.is_dir():
+        missing("needs the real data in ../shared/data")
+    return REAL_DATA
+
+
+@contextmanager
+def _postgres_database():
+    try:
+        admin = psycopg.connect(POSTGRES_URL, autocommit=True, connect_timeout=3)
+    except psycopg.OperationalError:
+        missing("needs PostgreSQL; set TEST_POSTGRES_URL to a role that may create databases")
+    name = f"excesswatch_test_{uuid.uuid4().hex}"
+    with admin:
+        admin.execute(f"CREATE DATABASE {name} ENCODING 'UTF8' TEMPLATE template0")
+        try:
+            yield make_url(POSTGRES_URL).set(database=name).render_as_string(hide_password=False)
+        finally:
+            admin.execute(f"DROP DATABASE {name} WITH (FORCE)")
+
+
+@pytest.fixture(scope="session")
+def new_postgres():
+    """`with new_postgres() as url`, for fixtures that outlive one test."""
+    return _postgres_database
+
+
+@pytest.fixture
+def postgres_url():
+    with _postgres_database() as url:
+        yield url
+
+
+@pytest.fixture
+def sqlite_url(tmp_path):
+    return f"sqlite:///{tmp_path / 'test.db'}"
+
+
+@pytest.fixture(params=["sqlite", "postgres"])
+def database_url(request):
+    """An empty database of each kind. Override it with `sqlite_url` where the kind is moot."""
+    return request.getfixturevalue(f"{request.param}_url")
+
+
+@pytest.fixture
+def settings(database_url):
+    return Settings(database_url=database_url, public_reads=True, processes=1)
+
+
+@pytest.fixture
+def database(settings):
+    database = open_database(settings)
+    yield database
+    database.close()
+
+
+@pytest.fixture(scope="session")
+def excesswatch():
+    """Run the command as a user does: `excesswatch(url, "import", path, PROCESSES="1")`."""
+
+    def run(database_url, *arguments, check=True, cwd=None, **variables):
+        variables["DATABASE_URL"] = database_url
+        done = subprocess.run(
+            [sys.executable, "-m", "workers", *map(str, arguments)],
+            env=os.environ | {f"EXCESSWATCH_{name}": value for name, value in variables.items()},
+            cwd=cwd,
+            capture_output=True,
+            text=True,
+        )
+        assert "Traceback" not in done.stderr, done.stderr
+        assert not check or done.returncode == 0, done.stderr
+        return done
+
+    return run

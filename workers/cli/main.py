@@ -1,0 +1,32 @@
+"""The `excesswatch` command: gathers the commands, and words mistakes without a traceback."""
+
+import sys
+
+import typer
+from sqlalchemy.exc import DatabaseError
+
+from app.errors import UserError
+from workers.cli import data, demo, feeds, runs, service
+from workers.cli.console import notes
+
+cli = typer.Typer(
+    name="excesswatch",
+    help="How many more people died than expected, with honest uncertainty.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+for group in (demo, data, feeds, runs, service):
+    cli.add_typer(group.commands)
+
+
+def main() -> None:
+    try:
+        cli()
+    except UserError as error:
+        notes.print(f"Error: {error}")
+        sys.exit(1)
+    except DatabaseError as error:
+        cause = str(error.orig).strip().partition("\n")[0]
+        notes.print(f"Error: the database failed: {cause}\nCheck EXCESSWATCH_DATABASE_URL.")
+        sys.exit(1)

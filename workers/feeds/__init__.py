@@ -1,0 +1,1 @@
+"""One module per source: download, and parse into tidy rows."""

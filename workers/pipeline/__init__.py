@@ -1,0 +1,1 @@
+"""One module per job: load from the store, call models/, save."""
