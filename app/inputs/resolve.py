@@ -1,0 +1,233 @@
+"""Find the winning value of each cell among tables of any resolution.
+
+Tables are painted at their own resolution, then summed one axis at a time: strata, days, areas.
+After each step, what has come to the same resolution is merged by priority. A sum is unknown
+unless all of its parts are known, and it ranks as its best part.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from app.geography.tree import Geography, Level
+from app.inputs.changes import positions
+from app.inputs.layout import Layout
+from app.inputs.tidy import COUNTS
+from models.arrays import Dates, Floats
+from models.periods import Grain
+from models.strata import ALL, SEXES, AgeBand, Strata, bands_from_edges
+
+UNCOVERED = np.iinfo(np.int32).max
+_SUMMED = COUNTS | {"population"}
+"""Other measures, such as temperature or a limit, are found only as they were imported."""
+
+
+class Layer(NamedTuple):
+    """Values, and for each the position of its table in the order of priority."""
+
+    values: Floats
+    rank: NDArray[np.int32]
+
+    @classmethod
+    def uncovered(cls, *shape: int) -> "Layer":
+        return cls(np.full(shape, np.nan), np.full(shape, UNCOVERED, dtype=np.int32))
+
+    @classmethod
+    def stack(cls, layers: Iterable["Layer"], axis: int) -> "Layer":
+        values, rank = zip(*layers, strict=True)
+        return cls(np.stack(values, axis), np.stack(rank, axis))
+
+    def at(self, index: Any) -> "Layer":
+        return Layer(self.values[index], self.rank[index])
+
+    def sum(self, axis: int) -> "Layer":
+        covered = self.rank.max(axis) != UNCOVERED
+        return Layer(self.values.sum(axis), np.where(covered, self.rank.min(axis), UNCOVERED))
+
+    def merge(self, other: "Layer") -> "Layer":
+        """A blank in one source, or in one part of a whole, does not hide what another knows."""
+        blank, other_blank = np.isnan(self.values), np.isnan(other.values)
+        take = np.where(blank == other_blank, other.rank < self.rank, blank)
+        return Layer(
+            np.where(take, other.values, self.values), np.where(take, other.rank, self.rank)
+        )
+
+
+@dataclass(frozen=True)
+class Request:
+    """Like a grid, but its periods need not follow one another."""
+
+    grain: Grain
+    starts: Dates
+    areas: Sequence[str]
+    strata: Strata
+    footprint: frozenset[str] | None
+
+
+@dataclass
+class _Family:
+    """Tables of one source that can be painted on one canvas."""
+
+    ages: set[AgeBand] = field(default_factory=set)
+    tables: dict[int, Layout] = field(default_factory=dict)
+    """By rank, best first."""
+
+    def admits(self, layout: Layout) -> bool:
+        new = set(layout.strata.ages) - self.ages
+        return not any(age.overlaps(known) for age in new for known in self.ages)
+
+
+@dataclass(frozen=True)
+class Resolver:
+    """`layouts` are tables of one measure, best first.
+
+    Where a sparse table implies a zero, the rank is the table's own plus `len(layouts)`.
+    """
+
+    layouts: Sequence[Layout]
+    read: Callable[[Layout], Floats]
+    geography: Geography
+    request: Request
+
+    def resolve(self) -> Layer:
+        """Return (period, area, stratum)."""
+        request = self.request
+        if not (self.layouts and len(request.starts) and request.areas):
+            return Layer.uncovered(len(request.starts), len(request.areas), len(request.strata))
+        by_grain: dict[tuple[str, Grain], Layer] = {}
+        for family in self._families():
+            for key, layer in self._by_area(family):
+                by_grain[key] = by_grain[key].merge(layer) if key in by_grain else layer
+        own: dict[str, list[Layer]] = defaultdict(list)
+        for (area, grain), layer in by_grain.items():
+            own[area].append(layer if grain == request.grain else _weekly(layer))
+        return Layer.stack(self._gather(own), axis=1)
+
+    def _families(self) -> list[_Family]:
+        alike: dict[tuple[str, Grain, Level, bool], list[_Family]] = defaultdict(list)
+        for rank, layout in enumerate(self.layouts):
+            sums_to_weeks = layout.measure in COUNTS and self.request.grain == "week"
+            if layout.grain != self.request.grain and not sums_to_weeks:
+                continue
+            families = alike[layout.source, layout.grain, layout.level, ALL in layout.strata.sexes]
+            family = next((family for family in families if family.admits(layout)), None)
+            if family is None:
+                families.append(family := _Family())
+            family.ages.update(layout.strata.ages)
+            family.tables[rank] = layout
+        return [family for families in alike.values() for family in families]
+
+    def _by_area(self, family: _Family) -> Iterator[tuple[tuple[str, Grain], Layer]]:
+        """Yield each area's (period, stratum), in the family's grain and the strata asked for."""
+        first = next(iter(family.tables.values()))
+        sparse = first.measure == "covid_deaths"
+        ages = _padded(family.ages, self.request.strata) if sparse else family.ages
+        strata = Strata(tuple(sorted(ages)), (ALL,) if ALL in first.strata.sexes else SEXES)
+        parts = [strata.select(*stratum) or [] for stratum in self.request.strata.each]
+        if first.measure not in _SUMMED:
+            parts = [part if len(part) == 1 else [] for part in parts]
+        listed = {area for table in family.tables.values() for area in table.areas}
+        areas = self._of_use(self._peers(listed) if sparse else listed)
+        if not (areas and any(parts)):
+            return
+        starts = self.request.starts
+        if first.grain != self.request.grain:
+            starts = (starts[:, None] + np.arange(7)).ravel()
+        canvas = self._paint(family, starts, areas, strata)
+        if sparse:
+            self._imply_zeros(family, starts, canvas)
+        nothing = Layer.uncovered(len(starts), len(areas))
+        sums = (canvas.at((..., part)).sum(axis=-1) if part else nothing for part in parts)
+        summed = Layer.stack(sums, axis=-1)
+        for column, area in enumerate(areas):
+            yield (area, first.grain), summed.at((slice(None), column))
+
+    def _peers(self, areas: set[str]) -> list[str]:
+        """Return all areas of the same level in the same countries."""
+
+        def kind(area: str) -> tuple[str, Level]:
+            return self.geography.lineage(area)[-1], self.geography.level(area)
+
+        kinds = set(map(kind, areas))
+        return [area for area in self.geography.areas if kind(area) in kinds]
+
+    def _of_use(self, areas: Iterable[str]) -> list[str]:
+        wanted, footprint = set(self.request.areas), self.request.footprint
+        if self.layouts[0].measure not in _SUMMED:
+            return sorted(wanted.intersection(areas))
+        return sorted(
+            area
+            for area in areas
+            if not wanted.isdisjoint(self.geography.lineage(area))
+            and (footprint is None or self.geography.leaves(area) <= footprint)
+        )
+
+    def _paint(self, family: _Family, starts: Dates, areas: list[str], strata: Strata) -> Layer:
+        canvas = Layer.uncovered(len(starts), len(areas), len(strata))
+        for rank, table in family.tables.items():
+            places = (
+                positions(table.starts, starts),
+                _places(table.areas, areas),
+                _places(table.strata.each, strata.each),
+            )
+            source = np.ix_(*(place >= 0 for place in places))
+            target = np.ix_(*(place[place >= 0] for place in places))
+            under = canvas.at(target)
+            free = under.rank == UNCOVERED
+            if not free.any():
+                continue  # Wholly superseded, so never read.
+            values = self.read(table)[source]
+            if table.measure not in COUNTS:
+                free &= ~np.isnan(values)
+            canvas.values[target] = np.where(free, values, under.values)
+            canvas.rank[target] = np.where(free, rank, under.rank)
+        return canvas
+
+    def _imply_zeros(self, family: _Family, starts: Dates, canvas: Layer) -> None:
+        rank, table = max(family.tables.items(), key=lambda item: item[1].starts[-1].item())
+        absent = (canvas.rank == UNCOVERED) & (starts <= table.starts[-1])[:, None, None]
+        canvas.values[absent] = 0
+        canvas.rank[absent] = rank + len(self.layouts)
+
+    def _gather(self, own: dict[str, list[Layer]]) -> Iterator[Layer]:
+        """Yield each area asked for: its own values, merged with the sum of its children."""
+        geography, footprint = self.geography, self.request.footprint
+        above_data = {up for area in own for up in geography.lineage(area)[1:]}
+        children = defaultdict(list)
+        for code, area in geography.areas.items():
+            if area.parent in above_data and (
+                footprint is None or not footprint.isdisjoint(geography.leaves(code))
+            ):
+                children[area.parent].append(code)
+        nothing = Layer.uncovered(len(self.request.starts), len(self.request.strata))
+
+        def whole(area: str) -> Layer:
+            layers = list(own.get(area, ()))
+            if area in children and self.layouts[0].measure in _SUMMED:
+                layers.append(Layer.stack(map(whole, children[area]), axis=0).sum(axis=0))
+            return reduce(Layer.merge, layers) if layers else nothing
+
+        return map(whole, self.request.areas)
+
+
+def _places(items: Sequence[Any], among: Sequence[Any]) -> NDArray[np.int64]:
+    place = {item: i for i, item in enumerate(among)}
+    return np.array([place.get(item, -1) for item in items])
+
+
+def _weekly(days: Layer) -> Layer:
+    shape = (-1, 7, days.values.shape[1])
+    return Layer(days.values.reshape(shape), days.rank.reshape(shape)).sum(axis=1)
+
+
+def _padded(ages: set[AgeBand], wanted: Strata) -> set[AgeBand]:
+    """Add the bands that a sparse file leaves out because nobody in them died."""
+    pieces = bands_from_edges(
+        edge for age in (*ages, *wanted.ages) for edge in (age.start, age.stop)
+    )
+    return ages | {piece for piece in pieces if not any(map(piece.overlaps, ages))}

@@ -1,0 +1,46 @@
+"""Describe periods, areas and strata to people."""
+
+from collections.abc import Iterable, Sequence
+from datetime import date
+
+from app.geography.tree import Level
+from models.periods import Grain, week_label
+from models.strata import ALL, ALL_AGES, Strata
+
+_LISTED = 8
+GRAIN_ADJECTIVE: dict[Grain, str] = {"day": "daily", "week": "weekly"}
+
+
+def period_label(grain: Grain, day: date) -> str:
+    return week_label(day) if grain == "week" else day.isoformat()
+
+
+def span_label(first: object, last: object) -> str:
+    return str(first) if first == last else f"{first} to {last}"
+
+
+def counted(count: int, noun: str) -> str:
+    plural = f"{noun[:-1]}ies" if noun.endswith(("ry", "ty")) else f"{noun}s"
+    return f"{count:,} {noun if count == 1 else plural}"
+
+
+def listed(names: Iterable[str]) -> str:
+    ordered = sorted(names)
+    rest = len(ordered) - _LISTED
+    return ", ".join(ordered[:_LISTED]) + (f" and {rest:,} more" if rest > 0 else "")
+
+
+def areas_label(areas: Sequence[str], level: Level) -> str:
+    return listed(areas) if len(areas) <= 3 else counted(len(areas), level)
+
+
+def strata_label(strata: Strata) -> str:
+    ages, sexes = strata.ages, strata.sexes
+    if ages == (ALL_AGES,):
+        by_age = "all ages"
+    elif len(ages) <= _LISTED:
+        by_age = f"ages {', '.join(map(str, ages))}"
+    else:
+        by_age = f"{len(ages)} age bands from {ages[0]} to {ages[-1]}"
+    by_sex = "sexes together" if ALL in sexes else "by sex" if sexes[1:] else f"sex {sexes[0]} only"
+    return f"{by_age}; {by_sex}"

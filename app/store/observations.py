@@ -1,0 +1,70 @@
+"""Write and read the changes that releases make to their series."""
+
+from itertools import repeat
+
+import numpy as np
+from sqlalchemy import ColumnElement, Connection, and_, select
+
+from app.inputs.changes import ChangeLog, SeriesKey, Stream, changes, series_keys
+from app.inputs.release import Coverage
+from app.inputs.tidy import Table
+from app.store.database import bulk_insert
+from app.store.tables.inputs import observations, series
+
+_BATCH_ROWS = 200_000
+
+
+def _of_stream(stream: Stream) -> ColumnElement[bool]:
+    return and_(*(series.c[column] == value for column, value in stream._asdict().items()))
+
+
+def _series_ids(db: Connection, stream: Stream) -> dict[SeriesKey, int]:
+    query = select(series.c.area, series.c.age, series.c.sex, series.c.id).where(_of_stream(stream))
+    return {(area, age, sex): number for area, age, sex, number in db.execute(query)}
+
+
+def load_changes(
+    db: Connection, stream: Stream, last_release: int, days: tuple[int, int] | None = None
+) -> ChangeLog:
+    """Return a stream's changes up to a release, for all days or from one day to another."""
+    query = select(observations).where(
+        observations.c.series_id.in_(select(series.c.id).where(_of_stream(stream))),
+        observations.c.release_id <= last_release,
+    )
+    if days is not None:
+        query = query.where(observations.c.day.between(*days))
+    batches = [np.empty((0, len(observations.c)))]
+    with db.execute(query) as result:
+        # NumPy reads the driver's plain tuples many times faster than SQLAlchemy's rows.
+        while batch := result.cursor.fetchmany(_BATCH_ROWS):
+            batches.append(np.array(batch, dtype=np.float64))
+    *keys, value = np.concatenate(batches).T
+    series_id, day, lag_days, release = (key.astype(np.int64) for key in keys)
+    order = np.lexsort((release, day))
+    columns = (column[order] for column in (series_id, day, lag_days, release, value))
+    return ChangeLog(_series_ids(db, stream), *columns)
+
+
+def add_table(db: Connection, release: int, source: str, table: Table) -> None:
+    """Store what the table changes. The caller holds the lock on releases."""
+    stream, coverage = Stream(table.measure, source, table.grain), Coverage.of(table)
+    keys, known = series_keys(coverage), _series_ids(db, stream)
+    new_series = ((*stream, *key) for key in keys if key not in known)
+    bulk_insert(db, series, (*Stream._fields, "area", "age", "sex"), new_series)
+
+    days = table.starts.astype(np.int64)
+    log = load_changes(db, stream, release, (int(days[0]), int(days[-1])))
+    changed = changes(table, log.replay(coverage, release))
+    period, column = np.divmod(changed.cell, len(keys))
+    series_id = np.array([log.series_ids[key] for key in keys])[column]
+    # Rows in the order of the primary key load fastest.
+    order = np.lexsort((changed.lag_days, period, series_id))
+    value = np.where(np.isnan(changed.value), np.array(None), changed.value)
+    for start in range(0, len(order), _BATCH_ROWS):
+        batch = order[start : start + _BATCH_ROWS]
+        key = (
+            part.tolist()
+            for part in (series_id[batch], days[period[batch]], changed.lag_days[batch])
+        )
+        rows = zip(*key, repeat(release), value[batch].tolist(), strict=False)
+        bulk_insert(db, observations, observations.c.keys(), rows)

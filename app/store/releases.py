@@ -1,0 +1,113 @@
+"""Releases: each imported file with its bytes, its date and its areas."""
+
+from dataclasses import asdict, replace
+from datetime import date
+from hashlib import sha256
+
+import zstandard
+from sqlalchemy import Connection, insert, select
+
+from app import clock
+from app.geography.tree import Area, Geography, switzerland
+from app.inputs.release import Coverage, Release, release_day
+from app.inputs.tidy import Contents
+from app.store.database import bulk_insert, lock, upsert
+from app.store.observations import add_table
+from app.store.tables.inputs import areas, borders, raw_files, releases
+
+
+def lock_releases(db: Connection) -> None:
+    """Make imports take turns: each stores its changes against all those before it."""
+    lock(db, "releases")
+
+
+def find_release(db: Connection, raw: bytes, released: date | None) -> int | None:
+    """Return the id of the release with these bytes and this date."""
+    same = (releases.c.sha256 == sha256(raw).hexdigest(), releases.c.released == released)
+    return db.scalar(select(releases.c.id).where(*same))
+
+
+def is_simulated(db: Connection) -> bool | None:
+    """Return whether the database holds simulated data; None if it holds none at all."""
+    return db.scalar(select(releases.c.simulated).limit(1))
+
+
+def add_release(
+    db: Connection, name: str, raw: bytes, contents: Contents, simulated: bool = False
+) -> int:
+    """Store a file as released on `contents.released`. The caller holds `lock_releases`."""
+    digest = sha256(raw).hexdigest()
+    file = upsert(db, raw_files).values(sha256=digest, zstd=zstandard.compress(raw, 9))
+    db.execute(file.on_conflict_do_nothing())
+    tables = [table for table in contents.tables if all(Coverage.of(table).shape)]
+    row = insert(releases).values(
+        name=name,
+        kind=contents.kind,
+        source=contents.source,
+        sha256=digest,
+        released=contents.released,
+        imported_at=clock.now(),
+        simulated=simulated,
+        notes=contents.notes,
+        coverage=[Coverage.of(table).to_json() for table in tables],
+    )
+    release: int = db.execute(row.returning(releases.c.id)).scalar_one()
+    if contents.areas:
+        db.execute(insert(areas).values(release_id=release), list(map(asdict, contents.areas)))
+    pairs = {(release, min(pair), max(pair)) for pair in contents.borders}
+    bulk_insert(db, borders, borders.c.keys(), sorted(pairs))
+    for table in tables:
+        add_table(db, release, contents.source, table)
+    return release
+
+
+def list_releases(db: Connection) -> list[Release]:
+    """Return every release, in order of import."""
+    return [
+        replace(
+            Release(**row._asdict()),
+            notes=tuple(row.notes),
+            coverage=tuple(map(Coverage.from_json, row.coverage)),
+        )
+        for row in db.execute(select(releases).order_by(releases.c.id))
+    ]
+
+
+def load_raw(db: Connection, release: int) -> bytes:
+    """Return the file exactly as it was imported."""
+    query = select(raw_files.c.zstd).join(releases).where(releases.c.id == release)
+    return zstandard.decompress(db.execute(query).scalar_one())
+
+
+def load_geography(db: Connection, last_release: int | None = None) -> Geography:
+    """Return the built-in areas with those imported, up to `last_release` if it is given."""
+    area_rows, border_rows = (
+        db.execute(
+            select(table)
+            if last_release is None
+            else select(table).where(table.c.release_id <= last_release)
+        ).all()
+        for table in (areas, borders)
+    )
+    if not area_rows and not border_rows:
+        return switzerland()
+    dates = db.execute(select(releases.c.id, releases.c.released, releases.c.imported_at))
+    day = {row.id: release_day(row.released, row.imported_at) for row in dates}
+    merged = dict(switzerland().areas)
+    for row in sorted(area_rows, key=lambda row: (day[row.release_id], row.release_id, row.code)):
+        area = Area(
+            row.code, row.name, row.parent, row.language, tuple(row.aliases), row.covariates
+        )
+        merged[area.code] = _revised(merged.get(area.code, area), area)
+    return switzerland().extended(merged.values(), [(r.area, r.neighbour) for r in border_rows])
+
+
+def _revised(old: Area, new: Area) -> Area:
+    """Keep what the newer file does not say. A built-in area takes covariates only."""
+    covariates = {**old.covariates, **new.covariates}
+    if old.code in switzerland().areas:
+        return replace(old, covariates=covariates)
+    name = old.name if new.name == new.code else new.name
+    aliases = tuple(dict.fromkeys((*old.aliases, *new.aliases)))
+    parent, language = new.parent or old.parent, new.language or old.language
+    return Area(old.code, name, parent, language, aliases, covariates)

@@ -1,0 +1,85 @@
+"""Releases, their raw files, and what each of them changed."""
+
+from sqlalchemy import (
+    JSON,
+    Boolean,
+    Column,
+    Date,
+    Double,
+    ForeignKey,
+    Integer,
+    LargeBinary,
+    String,
+    Table,
+    Text,
+    UniqueConstraint,
+)
+
+from app.store.tables import Instant, metadata
+
+raw_files = Table(
+    "raw_files",
+    metadata,
+    Column("sha256", String(64), primary_key=True),
+    Column("zstd", LargeBinary, nullable=False),
+)
+
+releases = Table(
+    "releases",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("name", Text, nullable=False),
+    Column("kind", Text, nullable=False),
+    Column("source", Text, nullable=False),
+    Column("sha256", ForeignKey("raw_files.sha256"), nullable=False, index=True),
+    Column("released", Date),  # Null for undated history.
+    Column("imported_at", Instant, nullable=False),
+    Column("simulated", Boolean, nullable=False),
+    Column("notes", JSON, nullable=False),
+    Column("coverage", JSON, nullable=False),
+)
+
+series = Table(
+    "series",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("measure", Text, nullable=False),
+    Column("source", Text, nullable=False),
+    Column("grain", Text, nullable=False),
+    Column("area", Text, nullable=False),
+    Column("age", Text, nullable=False),
+    Column("sex", Text, nullable=False),
+    UniqueConstraint("measure", "source", "grain", "area", "age", "sex"),
+)
+
+# No foreign keys: checking two for each row would take most of a bulk load's time.
+observations = Table(
+    "observations",
+    metadata,
+    Column("series_id", Integer, primary_key=True),
+    Column("day", Integer, primary_key=True),  # The period's first day, counted from 1970-01-01.
+    Column("lag_days", Integer, primary_key=True),  # From `day` to registration; -1 if not given.
+    Column("release_id", Integer, primary_key=True),
+    Column("value", Double),
+    sqlite_with_rowid=False,
+)
+
+areas = Table(
+    "areas",
+    metadata,
+    Column("release_id", ForeignKey("releases.id"), primary_key=True),
+    Column("code", Text, primary_key=True),
+    Column("name", Text, nullable=False),
+    Column("parent", Text),
+    Column("language", Text),
+    Column("aliases", JSON, nullable=False),
+    Column("covariates", JSON, nullable=False),
+)
+
+borders = Table(
+    "borders",
+    metadata,
+    Column("release_id", ForeignKey("releases.id"), primary_key=True),
+    Column("area", Text, primary_key=True),
+    Column("neighbour", Text, primary_key=True),
+)
