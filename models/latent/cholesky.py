@@ -1,0 +1,168 @@
+"""A multifrontal sparse Cholesky factorisation, with its selected inverse.
+
+SciPy has neither, and CHOLMOD needs a system library. The pattern is analysed once; each
+factorisation is then a few dense BLAS calls per separator.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg.lapack import dpotrf, dtrtri
+
+from models.arrays import Floats, Ints
+from models.latent.ordering import Separator, dissect
+
+
+@dataclass(frozen=True)
+class _Front:
+    """A separator's own variables, and the later ones (its boundary) that they are linked to.
+
+    Its matrix is square over both; that of a diagonal front is only (1 + boundary, own), with
+    the diagonal in the first row.
+    """
+
+    own: slice
+    boundary: Ints
+    diagonal: bool
+    entries: Ints
+    """Which of the pattern's entries belong here, and `places` where in the flat matrix."""
+    places: Ints
+    children: list[tuple[int, Ints]]
+    """Each child front, and where its boundary lies among this front's variables."""
+
+    @property
+    def size(self) -> int:
+        return self.own.stop - self.own.start
+
+
+class Pattern:
+    """The analysis of a symmetric matrix with entries at (rows, columns) of one triangle."""
+
+    def __init__(self, size: int, rows: Ints, columns: Ints) -> None:
+        apart = rows != columns
+        graph = sparse.csr_array(
+            (np.ones(apart.sum()), (rows[apart], columns[apart])), shape=(size, size)
+        )
+        separators: list[tuple[Separator, list[int]]] = []
+
+        def visit(separator: Separator) -> int:
+            separators.append((separator, [visit(child) for child in separator.children]))
+            return len(separators) - 1
+
+        for root in dissect((graph + graph.T).tocsr()):
+            visit(root)
+        self.order = np.concatenate([separator.variables for separator, _ in separators])
+        self.position = np.argsort(self.order)
+        self.entry_count = len(rows)
+        self.fronts: list[_Front] = []
+
+        early, late = np.sort([self.position[rows], self.position[columns]], axis=0)
+        by_early = np.argsort(early, kind="stable")
+        edges = np.cumsum([0, *(len(separator.variables) for separator, _ in separators)])
+        cuts = np.searchsorted(early[by_early], edges)
+        for i, (separator, children) in enumerate(separators):
+            entries = by_early[cuts[i] : cuts[i + 1]]
+            own = slice(int(edges[i]), int(edges[i + 1]))
+            self._add_front(own, separator, children, entries, early[entries], late[entries])
+
+    def _add_front(
+        self,
+        own: slice,
+        separator: Separator,
+        children: list[int],
+        entries: Ints,
+        early: Ints,
+        late: Ints,
+    ) -> None:
+        inherited = [self.fronts[child].boundary for child in children]
+        variables = np.unique(np.concatenate([np.arange(own.start, own.stop), late, *inherited]))
+        size = own.stop - own.start
+        row, width = np.searchsorted(variables, late), len(variables)
+        if separator.diagonal:
+            row, width = np.maximum(row - size + 1, 0), size
+        inside = [np.searchsorted(variables, boundary) for boundary in inherited]
+        self.fronts.append(
+            _Front(
+                own,
+                variables[size:],
+                separator.diagonal,
+                entries,
+                row * width + early - own.start,
+                list(zip(children, inside, strict=True)),
+            )
+        )
+
+
+def _times(inverse_root: Floats, values: Floats) -> Floats:
+    """Multiply by a triangular matrix, or by a diagonal one held as a vector."""
+    return inverse_root @ values if inverse_root.ndim == 2 else (values.T * inverse_root).T
+
+
+class Factor:
+    """L L' of the matrix that has these `values` on the pattern."""
+
+    def __init__(self, pattern: Pattern, values: Floats) -> None:
+        self._pattern = pattern
+        self._blocks: list[tuple[Floats, Floats]] = []
+        self.log_det = 0.0
+        updates: dict[int, Floats] = {}
+        for i, front in enumerate(pattern.fronts):
+            size, width = front.size, front.size + len(front.boundary)
+            matrix = np.zeros((width - size + 1, size) if front.diagonal else (width, width))
+            matrix.reshape(-1)[front.places] = values[front.entries]
+            for child, inside in front.children:
+                matrix[np.ix_(inside, inside)] += updates.pop(child)
+            if front.diagonal:
+                pivots = np.sqrt(matrix[0])
+                inverse_root = 1 / pivots
+                below = matrix[1:] * inverse_root
+                updates[i] = -(below @ below.T)
+            else:
+                root, failed = dpotrf(matrix[:size, :size], lower=True)
+                if failed:
+                    raise np.linalg.LinAlgError("the precision matrix is not positive definite")
+                pivots = root.diagonal().copy()
+                inverse_root, _ = dtrtri(root, lower=True, overwrite_c=True)
+                below = matrix[size:, :size] @ inverse_root.T
+                updates[i] = matrix[size:, size:] - below @ below.T
+            self.log_det += 2 * float(np.log(pivots).sum())
+            self._blocks.append((inverse_root, below))
+
+    def solve(self, right: Floats) -> Floats:
+        """Return the inverse times `right`, which is (variable,) or (variable, column)."""
+        work = right[self._pattern.order]
+        for front, (inverse_root, below) in zip(self._pattern.fronts, self._blocks, strict=True):
+            work[front.own] = _times(inverse_root, work[front.own])
+            work[front.boundary] -= below @ work[front.own]
+        return self.colour(work)
+
+    def colour(self, noise: Floats) -> Floats:
+        """Turn white noise, which is overwritten, into draws whose covariance is the inverse."""
+        for front, (inverse_root, below) in zip(
+            self._pattern.fronts[::-1], self._blocks[::-1], strict=True
+        ):
+            known = below.T @ noise[front.boundary]
+            noise[front.own] = _times(inverse_root.T, noise[front.own] - known)
+        return noise[self._pattern.position]
+
+    def selected_inverse(self) -> Floats:
+        """Return the inverse on the pattern's entries, by Takahashi's recursion."""
+        result = np.empty(self._pattern.entry_count)
+        outer: dict[int, Floats] = {}
+        for i in reversed(range(len(self._blocks))):
+            front, (inverse_root, below) = self._pattern.fronts[i], self._blocks[i]
+            boundary = outer.pop(i, np.zeros((0, 0)))
+            regression = _times(inverse_root.T, below.T).T
+            cross = -(boundary @ regression)
+            if front.diagonal:
+                own = inverse_root**2 - np.einsum("ij,ij->j", regression, cross)
+                matrix = np.vstack([own, cross])
+            else:
+                matrix = inverse_root.T @ inverse_root
+                if len(boundary):
+                    matrix = np.block([[matrix - regression.T @ cross, cross.T], [cross, boundary]])
+            result[front.entries] = matrix.reshape(-1)[front.places]
+            for child, inside in front.children:
+                outer[child] = matrix[inside][:, inside]
+        return result

@@ -1,0 +1,91 @@
+"""Priors of hyperparameters.
+
+Each is given by its quantile function of a standard normal z. The engine works on z, where
+every hyperparameter is unbounded, of one scale, and N(0, 1) before the data.
+
+PC priors: Simpson et al. (2017), doi:10.1214/16-STS576.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import PchipInterpolator
+from scipy.optimize import brentq
+from scipy.special import expit, exprel, gammaincinv, log_ndtr, ndtr, ndtri
+
+from models.arrays import Floats
+
+Quantile = Callable[[float], float]
+
+# Precision matrices are singular at a correlation or a mixing share of exactly 1.
+_MAX_CORRELATION = 0.999
+_MIXING_LOGITS = np.linspace(-12, 10, 221)
+
+
+@dataclass(frozen=True)
+class SdPrior:
+    """The PC prior of a standard deviation: exponential, with P(sd > above) = probability."""
+
+    above: float = 1.0
+    probability: float = 0.01
+
+    def quantile(self, z: float) -> float:
+        return float(log_ndtr(-z)) * self.above / math.log(self.probability)
+
+
+@dataclass(frozen=True)
+class CorrelationPrior:
+    """The PC prior that shrinks to no correlation, with P(|rho| > above) = probability."""
+
+    above: float = 0.5
+    probability: float = 0.5
+
+    def quantile(self, z: float) -> float:
+        rate = -math.log(self.probability) / math.sqrt(-math.log1p(-(self.above**2)))
+        distance = -(math.log(2) + float(log_ndtr(-abs(z)))) / rate
+        return math.copysign(_MAX_CORRELATION * math.sqrt(-math.expm1(-(distance**2))), z)
+
+
+@dataclass(frozen=True)
+class MixingPrior:
+    """The PC prior of BYM2's structured share, with P(phi < below) = probability.
+
+    Source: Riebler et al. (2016), doi:10.1177/0962280216660421.
+    """
+
+    below: float = 0.5
+    probability: float = 0.5
+
+    def quantile_for(self, variances: Floats) -> Quantile:
+        """`variances` are the eigenvalues of the structured part's covariance."""
+        if np.allclose(variances, 1):
+            # Islands only: phi has no effect.
+            return lambda z: _MAX_CORRELATION * float(ndtr(z))
+
+        def distance(phi: Floats) -> Floats:
+            change = np.outer(phi, variances - 1)
+            return np.sqrt((change - np.log1p(change)).sum(axis=1))
+
+        distances = distance(expit(_MIXING_LOGITS))
+        pivot = distance(np.array([self.below]))[0] / distances[-1]
+
+        def cdf(share: Floats | float, rate: float) -> Floats:
+            """An exponential distribution, cut off at the largest distance."""
+            return share * exprel(-rate * share) / exprel(-rate)
+
+        rate = brentq(lambda rate: cdf(pivot, rate) - self.probability, -50, 500)
+        z_grid = ndtri(np.minimum(cdf(distances / distances[-1], rate), 1 - 1e-9))
+        z_grid, first = np.unique(z_grid, return_index=True)
+        logit = PchipInterpolator(z_grid, _MIXING_LOGITS[first])
+        return lambda z: float(expit(logit(min(max(z, z_grid[0]), z_grid[-1]))))
+
+
+@dataclass(frozen=True)
+class GammaPrior:
+    shape: float = 1.0
+    rate: float = 0.1
+
+    def quantile(self, z: float) -> float:
+        return float(gammaincinv(self.shape, min(ndtr(z), 1 - 1e-15))) / self.rate

@@ -1,0 +1,101 @@
+"""Scaled structure matrices of the intrinsic terms: random walks and the ICAR.
+
+Scaling: Sørbye and Rue (2014), doi:10.1016/j.spasta.2013.06.004. Disconnected graphs:
+Freni-Sterrantino et al. (2018), doi:10.1016/j.sste.2018.04.002.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from models.arrays import Floats
+
+# A ridge this far below the smallest non-zero eigenvalue makes a structure invertible and moves
+# no standard deviation by more than 0.05%.
+_RIDGE = 1e-3
+
+
+@dataclass(frozen=True)
+class Structure:
+    """The precision, at sd = 1, of a field x that obeys `constraints @ x = 0`."""
+
+    precision: sparse.csr_array
+    constraints: Floats
+    variances: Floats
+    """The eigenvalues of the field's covariance, 0 for each constraint."""
+    scale: float = 1.0
+    """What a random walk's unscaled structure was multiplied by."""
+
+
+def _scaled(structure: sparse.csr_array, constraints: Floats) -> Structure:
+    """Scale a connected structure to marginal variances whose geometric mean is 1."""
+    nullity = len(constraints)
+    values, vectors = np.linalg.eigh(structure.toarray())
+    values, vectors = values[nullity:], vectors[:, nullity:]
+    scale = float(np.exp(np.log(vectors**2 @ (1 / values)).mean()))
+    ridge = _RIDGE * values[0] * sparse.eye_array(structure.shape[0])
+    variances = np.concatenate([np.zeros(nullity), 1 / (scale * values)])
+    return Structure(sparse.csr_array(scale * (structure + ridge)), constraints, variances, scale)
+
+
+def centred_levels(size: int) -> Floats:
+    """Return a straight line from -0.5 to 0.5."""
+    return np.linspace(-0.5, 0.5, size)
+
+
+@lru_cache(maxsize=64)
+def second_order_walk(size: int) -> Structure:
+    if size < 3:
+        raise ValueError(f"an RW2 needs at least 3 levels, got {size}")
+    steps = sparse.diags_array([1.0, -2.0, 1.0], offsets=[0, 1, 2], shape=(size - 2, size))
+    return _scaled((steps.T @ steps).tocsr(), np.stack([np.ones(size), centred_levels(size)]))
+
+
+def first_order_walk(size: int, cyclic: bool) -> Structure:
+    return icar(size, tuple((i, (i + 1) % size) for i in range(size if cyclic else size - 1)))
+
+
+@lru_cache(maxsize=16)
+def icar(size: int, borders: tuple[tuple[int, int], ...]) -> Structure:
+    """Each connected component is scaled and constrained by itself; an island is N(0, 1)."""
+    pairs = np.array([pair for pair in borders if pair[0] != pair[1]], dtype=int).reshape(-1, 2)
+    touching = sparse.csr_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(size, size))
+    touching = ((touching + touching.T) > 0).astype(float)
+    laplacian = (sparse.diags_array(touching.sum(axis=1)) - touching).tocsr()
+    count, component = connected_components(touching, directed=False)
+
+    blocks, constraints, variances = [], [], []
+    for label in range(count):
+        members = np.flatnonzero(component == label)
+        if len(members) == 1:
+            blocks.append(sparse.eye_array(1))
+            variances.append(np.ones(1))
+        else:
+            part = _scaled(laplacian[members][:, members], np.ones((1, len(members))))
+            blocks.append(part.precision)
+            variances.append(part.variances)
+            constraints.append(component == label)
+    position = np.argsort(np.argsort(component, kind="stable"))
+    return Structure(
+        sparse.csr_array(sparse.block_diag(blocks))[position][:, position],
+        np.array(constraints, dtype=float).reshape(-1, size),
+        np.concatenate(variances),
+    )
+
+
+def extend_second_order_walk(
+    walk: Floats, sd: Floats, below: int, above: int, rng: np.random.Generator
+) -> Floats:
+    """Continue RW2 draws (draw, level) at both ends: straight on, ever less certain."""
+    step_sd = sd[:, None] / np.sqrt(second_order_walk(walk.shape[1]).scale)
+
+    def onwards(last: Floats, before: Floats, count: int, rng: np.random.Generator) -> Floats:
+        bends = step_sd * rng.standard_normal((count, len(walk))).T
+        return last[:, None] + np.cumsum((last - before)[:, None] + bends.cumsum(axis=1), axis=1)
+
+    down, up = rng.spawn(2)
+    lower = onwards(walk[:, 0], walk[:, 1], below, down)[:, ::-1]
+    return np.hstack([lower, walk, onwards(walk[:, -1], walk[:, -2], above, up)])

@@ -1,0 +1,201 @@
+"""A declared model and its data, assembled into one vector of latent variables."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from models.arrays import Floats
+from models.latent.cholesky import Factor, Pattern
+from models.latent.design import Design
+from models.latent.fields import Field, field_of
+from models.latent.likelihoods import likelihood_of
+from models.latent.model import FIXED_VARIANCE, INTERCEPT, RW2, Fixed, Problem
+from models.latent.priors import Quantile
+from models.latent.structures import centred_levels
+
+_STEP = 1e-5
+
+
+@dataclass(frozen=True)
+class _Placed:
+    """Where a field lies among the variables, the hyperparameters and the prior's matrices."""
+
+    field: Field
+    start: int
+    hyperparameters: slice
+    matrices: slice
+
+    def weights(self, z: Iterable[float]) -> Floats:
+        quantiles = self.field.hyperparameters.values()
+        return np.array(self.field.weights(*(q(at) for q, at in zip(quantiles, z, strict=True))))
+
+
+def derivative(function: Callable[[Floats], Floats], z: Floats) -> Floats:
+    """Return (input, output) central differences of a cheap, smooth function."""
+    steps = _STEP * np.eye(len(z))
+    return np.array([(function(z + step) - function(z - step)) / (2 * _STEP) for step in steps])
+
+
+class System:
+    """The hyperparameters z are those of the random terms in order, then the family's."""
+
+    def __init__(self, problem: Problem) -> None:
+        _check(problem)
+        self.problem = problem
+        self.likelihood = likelihood_of(problem.model.family, problem.outcome)
+        self.quantiles: dict[str, Quantile] = {}
+        self._effects: dict[str, slice] = {}
+        self._slopes: dict[str, int] = {}
+        self._placed: list[_Placed] = []
+
+        fixed, variances = self._place_fixed()
+        size, matrix_count, slots = len(variances), 1, []
+        for term in problem.model.terms:
+            if isinstance(term, Fixed):
+                continue
+            field, first = field_of(term), len(self.quantiles)
+            self.quantiles |= {f"{term.name}.{n}": q for n, q in field.hyperparameters.items()}
+            matrices = slice(matrix_count, matrix_count + len(field.matrices))
+            self._placed.append(_Placed(field, size, slice(first, len(self.quantiles)), matrices))
+            self._effects[term.name] = slice(size, size + term.size)
+            levels = term.levels(problem.columns).astype(np.int64)
+            slots.append((size + levels, term.multiplier(problem.columns)))
+            size, matrix_count = size + field.size, matrices.stop
+        self.family = slice(len(self.quantiles), None)
+        self.quantiles |= {f"family.{n}": q for n, q in self.likelihood.hyperparameters.items()}
+
+        self.size, self._matrix_count = size, matrix_count
+        self._stack_matrices(variances)
+        lower = self._rows >= self._columns
+        keys = (self._rows * size + self._columns)[lower]
+        random = self._matrix[lower] > 0
+        self.design = Design(fixed, slots, size, keys[random])
+        self._entries = self.design.entries(keys)
+        # The fixed effects' diagonal lies in the triangle with which the entries start.
+        self._entries[~random] = np.cumsum(np.arange(1, len(variances) + 1)) - 1
+        self._lower = lower
+        self.pattern = Pattern(size, self.design.rows, self.design.columns)
+        self.constraints = self._stack_constraints()
+
+    def _place_fixed(self) -> tuple[Floats, Floats]:
+        columns = self.problem.columns
+        blocks, variances = [np.ones((len(self.problem.outcome), 1))], [FIXED_VARIANCE]
+        self._effects[INTERCEPT] = slice(0, 1)
+        for term in self.problem.model.terms:
+            if isinstance(term, Fixed):
+                blocks.append(term.covariates(columns))
+                count = blocks[-1].shape[1]
+                self._effects[term.name] = slice(len(variances), len(variances) + count)
+                variances += [term.variance] * count
+            elif isinstance(term, RW2):
+                line = centred_levels(term.size)[term.levels(columns)] * term.multiplier(columns)
+                blocks.append(line[:, None])
+                self._slopes[term.name] = len(variances)
+                variances.append(FIXED_VARIANCE)
+        return np.hstack(blocks), np.array(variances)
+
+    def _stack_matrices(self, fixed_variances: Floats) -> None:
+        """List the entries of all the prior's matrices; the first is that of the fixed effects."""
+        parts = [(0, sparse.diags_array(1 / fixed_variances).tocoo())]
+        parts += [(at.start, matrix.tocoo()) for at in self._placed for matrix in at.field.matrices]
+        self._rows = np.concatenate([start + part.row for start, part in parts]).astype(np.int64)
+        self._columns = np.concatenate([start + part.col for start, part in parts]).astype(np.int64)
+        self._values = np.concatenate([part.data for _, part in parts])
+        self._matrix = np.repeat(np.arange(len(parts)), [part.nnz for _, part in parts])
+
+    def _stack_constraints(self) -> Floats:
+        blocks = [np.zeros((0, self.size))]
+        for at in self._placed:
+            after = self.size - at.start - at.field.size
+            blocks.append(np.pad(at.field.constraints, [(0, 0), (at.start, after)]))
+        return np.vstack(blocks)
+
+    def values(self, z: Floats, part: slice = slice(None)) -> list[float]:
+        """Return the hyperparameters on their own scales; `z` is that of the `part` alone."""
+        return [q(at) for q, at in zip(list(self.quantiles.values())[part], z, strict=True)]
+
+    def prior_weights(self, z: Floats) -> tuple[Floats, float]:
+        """Return the weight of each of the prior's matrices, and its log determinant."""
+        weights, log_det = np.ones(self._matrix_count), 0.0
+        for at in self._placed:
+            *weights[at.matrices], field_log_det = at.weights(z[at.hyperparameters])
+            log_det += field_log_det
+        return weights, log_det
+
+    def prior_slopes(self, z: Floats) -> tuple[Floats, Floats]:
+        """Return the derivatives of `prior_weights` by each z: (z, matrix) and (z,)."""
+        weights, log_det = np.zeros((len(z), self._matrix_count)), np.zeros(len(z))
+        for at in self._placed:
+            slopes = derivative(at.weights, z[at.hyperparameters])
+            weights[at.hyperparameters, at.matrices] = slopes[:, :-1]
+            log_det[at.hyperparameters] = slopes[:, -1]
+        return weights, log_det
+
+    def prior_entries(self, weights: Floats) -> Floats:
+        """Return the weighted sum of the prior's matrices, on the design's entries."""
+        values = (self._values * weights[self._matrix])[self._lower]
+        return np.bincount(self._entries, values, minlength=len(self.design.rows))
+
+    def prior_times(self, weights: Floats, latent: Floats) -> Floats:
+        values = self._values * weights[self._matrix] * latent[self._columns]
+        return np.bincount(self._rows, values, minlength=self.size)
+
+    def prior_moments(self, left: Floats, right: Floats, covariance: Floats) -> Floats:
+        """Return left' M right + trace(M covariance) for each of the prior's matrices M."""
+        moments = left[self._rows] * right[self._columns]
+        moments[self._lower] += covariance[self._entries] * self.design.multiplicity[self._entries]
+        return np.bincount(self._matrix, self._values * moments, minlength=self._matrix_count)
+
+    def effects(self, latent: Floats) -> dict[str, Floats]:
+        """Split draws (draw, variable) by term, and give each RW2 its straight part."""
+        effects = {name: latent[:, part] for name, part in self._effects.items()}
+        for name, slope in self._slopes.items():
+            line = centred_levels(effects[name].shape[1])
+            effects[name] = effects[name] + np.outer(latent[:, slope], line)
+        return {name: draws for name, draws in effects.items() if name not in self.problem.discard}
+
+
+class Normal:
+    """A zero-mean Gaussian of given precision under the system's constraints, by kriging."""
+
+    def __init__(self, system: System, precision: Floats) -> None:
+        self._system = system
+        self._factor = Factor(system.pattern, precision)
+        pulled = self._factor.solve(system.constraints.T)
+        root = np.linalg.cholesky(system.constraints @ pulled)
+        whiten = np.linalg.inv(root)
+        # The covariance is the precision's inverse minus `_lost @ _lost.T`.
+        self._lost, self._violation = pulled @ whiten.T, whiten @ system.constraints
+        self.log_det = self._factor.log_det + 2 * float(np.log(root.diagonal()).sum())
+
+    def _constrain(self, latent: Floats) -> Floats:
+        return latent - self._lost @ (self._violation @ latent)
+
+    def covariance_times(self, right: Floats) -> Floats:
+        return self._constrain(self._factor.solve(right))
+
+    def covariance_entries(self) -> Floats:
+        design = self._system.design
+        covariance = self._factor.selected_inverse()
+        for lost in np.ascontiguousarray(self._lost.T):
+            covariance -= lost[design.rows] * lost[design.columns]
+        return covariance
+
+    def draw(self, count: int, rng: np.random.Generator) -> Floats:
+        """Return (draw, variable)."""
+        noise = rng.standard_normal((self._system.size, count))
+        return self._constrain(self._factor.colour(noise)).T
+
+
+def _check(problem: Problem) -> None:
+    rows = len(problem.outcome)
+    if rows == 0:
+        raise ValueError("a fit needs at least one row")
+    arrays = {name: problem.columns[name] for name in problem.model.reads()}
+    for name, values in {**arrays, "outcome": problem.outcome, "offset": problem.offset}.items():
+        if len(values) != rows:
+            raise ValueError(f"{name} must have {rows} rows, got {len(values)}")
+        if not np.isfinite(values).all():
+            raise ValueError(f"{name} must be finite")
