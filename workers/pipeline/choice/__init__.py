@@ -1,0 +1,1 @@
+"""Choose the years, level, grain and strata that the data can carry."""
