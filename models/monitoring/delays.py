@@ -1,0 +1,51 @@
+"""What is known of registration delays before any data: the published curve, and the calendar.
+
+A delay is the number of days from a period's last day to the day up to which it was counted.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from models.arrays import Dates, Floats, Ints
+from models.periods import Grain, Periods, weekday
+
+FINAL_AFTER_DAYS = 365
+_PUBLISHED = {9: 0.85, 40: 0.975, 120: 0.99, 180: 0.995, FINAL_AFTER_DAYS: 0.9999}
+"""The first two shares are from Weitkunat et al. (2021); the rest of a year's deaths trickle in."""
+_EARLY: dict[Grain, dict[int, float]] = {"day": {0: 0.1, 3: 0.5}, "week": {-7: 0.005, 0: 0.5}}
+"""Nothing is published under nine days. A week can be counted before it is over."""
+_SLOWEST_PACE = 0.1
+
+
+def published_shortfall(delay_days: Floats | Ints, grain: Grain) -> Floats:
+    """Return -log of the share registered, by the published curve; log-linear between points."""
+    shares = _EARLY[grain] | _PUBLISHED
+    return np.exp(np.interp(delay_days, list(shares), np.log(-np.log(list(shares.values())))))
+
+
+@dataclass(frozen=True)
+class OfficeClock:
+    """Time as registry offices see it: it all but stops on a public holiday."""
+
+    days: Periods
+    elapsed: Floats
+    """(day, area): office days gone by at the end of each day."""
+
+    @classmethod
+    def of(cls, days: Periods, holidays: Floats, weekend_pace: float = 1.0) -> Self:
+        """`holidays` is (day, area), from 0 to 1. A week without any lasts seven office days."""
+        weekend = (weekday(days.starts) >= 5)[:, None]
+        pace = np.where(weekend, weekend_pace, np.maximum(1 - holidays, _SLOWEST_PACE))
+        return cls(days, np.cumsum(pace, axis=0) * 7 / (5 + 2 * weekend_pace))
+
+    def between(self, first: Dates, last: Dates) -> Floats:
+        """Return office days from the end of `first` to the end of `last`; axis 1 is the area."""
+        return self._at(last) - self._at(first)
+
+    def _at(self, days: Dates) -> Floats:
+        index = self.days.index(days)
+        inside = np.clip(index, 0, len(self.days) - 1)
+        area = np.arange(self.elapsed.shape[1]).reshape(-1, *[1] * (days.ndim - 2))
+        return self.elapsed[inside, area] + (index - inside)
