@@ -21,6 +21,7 @@ from models.monitoring.adaptive import (
 )
 from models.monitoring.curve import DelayCurve
 from models.monitoring.delays import FINAL_AFTER_DAYS
+from models.monitoring.fixed_weights import PROJECTED_DAYS, fixed_shares, learning_weeks
 from models.monitoring.steps import collect_steps
 from models.periods import Periods
 
@@ -55,7 +56,7 @@ def delay_days(deaths: Cube) -> Ints:
     return np.where(np.isnan(deaths.values), FINAL_AFTER_DAYS, delay)
 
 
-def cells_by_source(snapshot: Snapshot, deaths: Cube, cells: Bools) -> dict[str, Bools]:
+def _cells_by_source(snapshot: Snapshot, deaths: Cube, cells: Bools) -> dict[str, Bools]:
     """Split `cells` by the source that gave them, leaving out sources that gave none."""
     releases: dict[str, list[int]] = {}
     for layout in snapshot.layouts("deaths"):
@@ -74,7 +75,7 @@ def project(snapshot: Snapshot, deaths: Cube, seed: int, draws: int) -> Projecti
     recent = slice(max(int(rows[0]) - LEVEL_DAYS // periods.days, 0), int(rows[-1]) + 1)
     ends, known_on = periods.ends[recent], deaths.known_on[recent]
     parts, notes = np.zeros((len(Backlog._fields), *known_on.shape)), []
-    for source, cells in cells_by_source(snapshot, deaths, young).items():
+    for source, cells in _cells_by_source(snapshot, deaths, young).items():
         own = cells[recent]
         model, note = _learn(snapshot, deaths.grid, source, known_on[own].max().item())
         backlog = model.backlog(ends, np.where(own, known_on, ends[:, None, None]))
@@ -104,3 +105,13 @@ def _learn(snapshot: Snapshot, grid: Grid, source: str, day: date) -> tuple[Dela
     registered = any(layout.has_registration for layout in snapshot.layouts("deaths", source))
     origin = "its registration dates" if registered else counted(steps.releases, "release")
     return model, f"Late registrations of source {source} are projected from {origin} up to {day}."
+
+
+def project_fixed(snapshot: Snapshot, deaths: Cube) -> Floats:
+    """Return weekly `deaths` times the FSO's fixed weights, (week, area, stratum)."""
+    delay, projected = delay_days(deaths), deaths.values.copy()
+    for source, cells in _cells_by_source(snapshot, deaths, delay <= PROJECTED_DAYS).items():
+        weeks = learning_weeks(deaths.known_on[cells].max().item().year)
+        vintages = snapshot.vintages("deaths", replace(deaths.grid, periods=weeks), source)
+        projected[cells] /= fixed_shares(weeks, vintages, delay)[cells]
+    return projected
