@@ -1,0 +1,52 @@
+"""The HTTP service."""
+
+from importlib import import_module
+from importlib.metadata import version
+
+from fastapi import Depends, FastAPI
+from fastapi.middleware.gzip import GZipMiddleware
+from fastapi.responses import RedirectResponse
+from fastapi_offline import FastAPIOffline
+
+from app.api import probes
+from app.api.access import GUARDED
+from app.api.parameters import refuse_stray_parameters
+from app.api.problems import PROBLEM_RESPONSES, answer_errors_as_problems
+from app.settings import Settings
+from app.store.database import Database
+
+# Modules of this package with a `router`, in the order that /docs shows them.
+ROUTERS: tuple[str, ...] = (
+    # One module a line.
+)
+
+_DESCRIPTION = """How many more people died than expected, for any weeks, areas, ages and sexes.
+
+An estimate `x` is the posterior mean, so that parts add up; `x_lower` and `x_upper` bound its 95%
+interval. Fractions are not percent. Every table is also CSV, with `format=csv`.
+"""
+
+
+def create_app(database: Database, settings: Settings, local: bool = False) -> FastAPI:
+    """`local` is for a caller in this process: it needs no key, and gets links without a host."""
+    app = FastAPIOffline(
+        title="excesswatch",
+        version=version("excesswatch"),
+        description=_DESCRIPTION,
+        responses=PROBLEM_RESPONSES,
+        generate_unique_id_function=lambda route: route.name,
+        redoc_url=None,
+        # Swagger UI would otherwise ask another host to validate the document.
+        swagger_ui_parameters={"validatorUrl": None, "tryItOutEnabled": True},
+    )
+    app.state.database, app.state.settings, app.state.local = database, settings, local
+    app.state.parameters = {}
+    if not local:
+        app.add_middleware(GZipMiddleware, compresslevel=1)
+    answer_errors_as_problems(app)
+    for name in ROUTERS:
+        router = import_module(f"{__package__}.{name}").router
+        app.include_router(router, dependencies=[GUARDED, Depends(refuse_stray_parameters)])
+    app.include_router(probes.router)
+    app.add_api_route("/", lambda: RedirectResponse("docs"), include_in_schema=False)
+    return app

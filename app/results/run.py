@@ -1,0 +1,42 @@
+"""A published run, as readers see it."""
+
+from datetime import date, datetime
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from app.geography.tree import Level
+from models.periods import Grain
+
+KINDS = ("weekly", "summer", "pandemic", "heat")
+
+
+class RunInfo(BaseModel):
+    """The run that a table's figures come from."""
+
+    model_config = ConfigDict(frozen=True, populate_by_name=True)
+
+    id: int = Field(examples=[12])
+    kind: str = Field(description="`weekly`, or the name of a study.", examples=["weekly"])
+    created_at: datetime
+    simulated: bool = Field(description="Whether the data are made up, as in the demo.")
+    as_of: date | None = Field(description="Set if the run replays what was known on that day.")
+    first_day: date = Field(alias="from", description="The first day with expected deaths.")
+    last_day: date = Field(alias="to", description="The last day with expected deaths.")
+    observed_to: date | None = Field(description="The end of the last period with deaths.")
+    grain: Grain
+    level: Level
+    ages: list[str] = Field(examples=[["0-64", "65-79", "80+"]])
+    sexes: list[str] = Field(examples=[["F", "M"]])
+    has_draws: bool = Field(description="Without its draws, a run has only its summaries.")
+    version: str = Field(description="The version of excesswatch that made it.")
+    options: dict[str, Any] = Field(
+        description="The options and settings that bear on its numbers."
+    )
+    notes: list[str] = Field(description="What it chose, what it lacked, and any warnings.")
+
+
+class RunDetail(RunInfo):
+    areas: list[str] = Field(examples=[["CH01", "CH02"]])
+    releases: list[int] = Field(description="The imports that it could see.")
+    diagnostics: dict[str, Any] = Field(description="How its fits converged.")

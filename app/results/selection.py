@@ -1,0 +1,195 @@
+"""Turn a question into the cells that each row of its answer sums."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from app.errors import ParameterError
+from app.geography.tree import Geography, switzerland
+from app.inputs.cube import Grid
+from app.inputs.wording import listed
+from app.results.filters import Filters
+from app.results.rows import LazyRows, Row, plain
+from models.arrays import Floats, Ints
+from models.periods import Periods, week_label
+from models.strata import ALL, Strata
+
+_TIME_COLUMNS: dict[str, tuple[str, Callable[[date], Any]]] = {
+    "day": ("date", lambda day: day),
+    "week": ("week", week_label),
+    "month": ("month", lambda day: day.isoformat()[:7]),
+    "year": ("year", lambda day: day.year),
+}
+
+
+@dataclass(frozen=True)
+class Group:
+    """Positions on one axis of a grid that are summed, and the columns that name the sum."""
+
+    columns: Mapping[str, Any]
+    members: list[int]
+
+
+@dataclass(frozen=True)
+class Selection:
+    """One row for each group of periods x areas x strata; periods vary slowest."""
+
+    periods: list[Group]
+    areas: list[Group]
+    strata: list[Group]
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return len(self.periods), len(self.areas), len(self.strata)
+
+    def __len__(self) -> int:
+        return prod(self.shape)
+
+    def positions(self, rows: range) -> tuple[Ints, ...]:
+        """Return each row's group of periods, of areas and of strata."""
+        return np.unravel_index(np.arange(rows.start, rows.stop), self.shape)
+
+    def columns(self, rows: range) -> list[Row]:
+        """Return what names each row: a column for each word of `by`, then `from` and `to`."""
+        named = []
+        for t, a, s in zip(*(axis.tolist() for axis in self.positions(rows)), strict=True):
+            row = {**self.periods[t].columns, **self.areas[a].columns, **self.strata[s].columns}
+            row["from"], row["to"] = row.pop("from"), row.pop("to")
+            named.append(row)
+        return named
+
+    def sum(self, values: Floats) -> Floats:
+        """Sum (period, area, stratum) to `shape`. A sum with a NaN in it is NaN."""
+        if not len(self):
+            return np.zeros(self.shape)
+        for axis, groups in enumerate((self.periods, self.areas, self.strata)):
+            values = np.stack([values.take(g.members, axis).sum(axis) for g in groups], axis)
+        return values
+
+    def counts(self, **cells: Floats) -> LazyRows:
+        """Return rows with each of `cells` summed into a whole number; None where unknown."""
+        sums = {name: self.sum(values).ravel() for name, values in cells.items()}
+
+        def make(rows: range) -> list[Row]:
+            made = self.columns(rows)
+            for name, values in sums.items():
+                numbers = plain(values[rows.start : rows.stop], whole=True)
+                for row, number in zip(made, numbers, strict=True):
+                    row[name] = number
+            return made
+
+        return LazyRows(len(self), make)
+
+
+def select(filters: Filters, grid: Grid, geography: Geography) -> Selection:
+    """Group the cells that pass `filters`. Periods outside the grid give no rows."""
+    return Selection(
+        group_periods(filters, grid.periods),
+        group_areas(filters, grid.areas, geography),
+        group_strata(filters, grid.strata),
+    )
+
+
+def _gather(members: Iterable[int], columns_of: Callable[[int], Row]) -> list[Group]:
+    groups: dict[tuple[Any, ...], Group] = {}
+    for member in members:
+        columns = columns_of(member)
+        groups.setdefault(tuple(columns.values()), Group(columns, [])).members.append(member)
+    return list(groups.values())
+
+
+def group_periods(filters: Filters, periods: Periods) -> list[Group]:
+    """Each group is an unbroken stretch. A week's month and year are those of its Thursday."""
+    if "phase" in filters.by:
+        raise ParameterError("by", "only a pandemic study has phases; use week, month or year")
+    if "day" in filters.by and periods.grain == "week":
+        raise ParameterError(
+            "by", "these deaths are counted by week, not by day; use week, month, year or total"
+        )
+    inside = (periods.ends >= np.datetime64(filters.first_day or date.min)) & (
+        periods.starts <= np.datetime64(filters.last_day or date.max)
+    )
+    kept = [column for word, column in _TIME_COLUMNS.items() if word in filters.by]
+    middles, starts, ends = periods.middles.tolist(), periods.starts.tolist(), periods.ends.tolist()
+    groups = _gather(
+        np.flatnonzero(inside).tolist(), lambda i: {name: of(middles[i]) for name, of in kept}
+    )
+    return [
+        replace(g, columns={**g.columns, "from": starts[g.members[0]], "to": ends[g.members[-1]]})
+        for g in groups
+    ]
+
+
+def group_areas(filters: Filters, areas: Sequence[str], geography: Geography) -> list[Group]:
+    def columns_of(member: int) -> Row:
+        columns = {"region": _region(areas[member], geography)} if "region" in filters.by else {}
+        return columns | ({"area": areas[member]} if "area" in filters.by else {})
+
+    members = _area_members(resolve_areas(filters.areas, geography), areas, geography)
+    groups = _gather(members, columns_of)
+    return groups if "area" in filters.by else sorted(groups, key=lambda g: [*g.columns.values()])
+
+
+def _region(area: str, geography: Geography) -> str:
+    region = geography.ancestor(area, "region")
+    if region is None:
+        raise ParameterError("by", f"these deaths are for {area} as a whole, not by region")
+    return region
+
+
+def resolve_areas(names: Iterable[str], geography: Geography) -> list[str]:
+    """Return the codes. Commas separate areas, unless they are part of a name."""
+    codes = []
+    for name in names:
+        try:
+            codes.append(geography.resolve(name))
+        except ValueError as error:
+            if "," not in name:
+                raise ParameterError("area", str(error)) from None
+            codes += resolve_areas(name.split(","), geography)
+    return codes
+
+
+def _area_members(wanted: Sequence[str], areas: Sequence[str], geography: Geography) -> list[int]:
+    if not wanted:
+        return list(range(len(areas)))
+    # ZH is all of CH04. Only the built-in tree is sure to list every part of an area.
+    swiss = switzerland()
+    cantons = {leaf for code in wanted if code in swiss.areas for leaf in swiss.leaves(code)}
+    whole = {*wanted, *(code for code in swiss.areas if swiss.leaves(code) <= cantons)}
+    members = [i for i, area in enumerate(areas) if not whole.isdisjoint(geography.lineage(area))]
+    chosen = {areas[i] for i in members}
+    reached = {up for area in chosen for up in geography.lineage(area)}
+    for code in wanted:
+        if code not in reached and chosen.isdisjoint(geography.lineage(code)):
+            holder = next((up for up in geography.lineage(code) if up in areas), None)
+            cause = f"is counted only as part of {holder}" if holder else "has no data here"
+            raise ParameterError(
+                "area", f"{code} {cause}; use {listed(areas)}, or an area made of them"
+            )
+    return members
+
+
+def group_strata(filters: Filters, strata: Strata) -> list[Group]:
+    for age in filters.ages:
+        if age.parts(strata.ages) is None:
+            bands = ", ".join(map(str, strata.ages))
+            allowed = f"use a union of {bands}" if bands != ALL else "these deaths have no ages"
+            raise ParameterError("age", f"{age} cannot be told apart; {allowed}")
+    if filters.sex != ALL and filters.sex not in strata.sexes:
+        raise ParameterError(
+            "sex", f"{filters.sex} cannot be told apart; use {' or '.join(strata.sexes)}"
+        )
+    each = strata.each
+    members = (
+        i
+        for i, (age, sex) in enumerate(each)
+        if filters.sex in (ALL, sex)
+        and (not filters.ages or any(wanted.contains(age) for wanted in filters.ages))
+    )
+    kept = [word for word in ("age", "sex") if word in filters.by]
+    return _gather(members, lambda i: {word: str(getattr(each[i], word)) for word in kept})
