@@ -18,6 +18,9 @@ from app.store.database import Database
 # Modules of this package with a `router`, in the order that /docs shows them.
 ROUTERS: tuple[str, ...] = (
     # One module a line.
+    "deaths",
+    "imports",
+    "areas",
 )
 
 _DESCRIPTION = """How many more people died than expected, for any weeks, areas, ages and sexes.

@@ -73,10 +73,11 @@ def list_releases(db: Connection) -> list[Release]:
     ]
 
 
-def load_raw(db: Connection, release: int) -> bytes:
-    """Return the file exactly as it was imported."""
-    query = select(raw_files.c.zstd).join(releases).where(releases.c.id == release)
-    return zstandard.decompress(db.execute(query).scalar_one())
+def load_file(db: Connection, release: int) -> tuple[str, bytes] | None:
+    """Return a release's name, and its bytes exactly as they were imported."""
+    query = select(releases.c.name, raw_files.c.zstd).join_from(releases, raw_files)
+    row = db.execute(query.where(releases.c.id == release)).first()
+    return None if row is None else (row.name, zstandard.decompress(row.zstd))
 
 
 def load_geography(db: Connection, last_release: int | None = None) -> Geography:

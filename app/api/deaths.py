@@ -1,0 +1,47 @@
+"""Deaths as they were published, with or without a run."""
+
+from datetime import date
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Response
+from pydantic import Field
+
+from app.api.dependencies import AppSettings, Store
+from app.api.parameters import SharedFilters
+from app.api.tables import AS_CSV, GroupedRow, Paging, Table
+from app.inputs.published import published_deaths
+from app.inputs.snapshot import open_snapshot
+
+router = APIRouter(tags=["Data"])
+
+
+class DeathsRow(GroupedRow):
+    observed: int | None = Field(
+        description="Deaths registered so far; null if any part of the sum is unknown.",
+        examples=[1412],
+    )
+    missing_areas: str | None = Field(
+        None,
+        description="Present only if the sum leaves out areas, for want of any such deaths.",
+        examples=["ZH"],
+    )
+
+
+@router.get("/v1/deaths", response_model=Table[DeathsRow], responses=AS_CSV)
+def list_deaths(
+    database: Store,
+    settings: AppSettings,
+    filters: SharedFilters,
+    page: Paging,
+    as_of: Annotated[
+        date | None, Query(description="Show what was known on this day, like `2021-03-02`.")
+    ] = None,
+) -> Response:
+    """Count deaths as published: recent weeks are still incomplete.
+
+    Each request draws on every imported table that can answer it, so regional history and recent
+    cantonal weeks form one series for `area=CH`. `by=area` and `by=age` take the finest split
+    that covers the most periods.
+    """
+    snapshot = open_snapshot(database, settings, as_of)
+    return page.reply(DeathsRow, published_deaths(snapshot, filters), simulated=snapshot.simulated)
