@@ -53,19 +53,25 @@ class DelayCurve:
     def shortfall(self, delay_days: Floats) -> Shortfall:
         """Take delays in office days, (period, area, stratum), and return arrays of that shape."""
         areas, bands, strata = self.rate.shape
-        common, by_area, by_stratum = (
-            (PRIOR_SHAPE + np.maximum(self.evidence.sum(axes, keepdims=True), 0)) ** -0.5
-            for axes in ((0, 2), 2, 0)
-        )
-        # A lone area or stratum has no factor of its own.
-        scales = (np.ones_like(common), common, by_area * (areas > 1), by_stratum * (strata > 1))
+        # Each factor rests this much on its prior. A lone area or stratum has no factor of its own.
+        priors = [
+            has_factor
+            * PRIOR_SHAPE
+            / (PRIOR_SHAPE + self.evidence.sum(axes, keepdims=True).clip(0))
+            for axes, has_factor in (((0, 2), True), (2, areas > 1), (0, strata > 1))
+        ]
         total, edges = published_shortfall(delay_days, self.grain), _edges(self.grain)
-        sums = np.zeros((len(scales), *delay_days.shape))
+        mean = np.zeros(delay_days.shape)
+        apart, together = np.zeros((2, len(priors), *delay_days.shape))
         for band in range(bands):
             part = np.clip(total, edges[band + 1], edges[band]) - edges[band + 1]
-            for running, scale in zip(sums, scales, strict=True):
-                running += part * (self.rate * scale)[:, band]
-        return Shortfall(*sums)
+            part *= self.rate[:, band]
+            mean += part
+            for factor, prior in enumerate(priors):
+                # Bands err apart as far as their data decide, and together as far as priors do.
+                apart[factor] += part**2 * prior[:, band]
+                together[factor] += part * prior[:, band]
+        return Shortfall(mean, *np.sqrt((apart + together**2) / PRIOR_SHAPE))
 
 
 class CurveFit(NamedTuple):
