@@ -4,11 +4,12 @@ import re
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
-from models.arrays import Dates, Ints
+from models.arrays import Bools, Dates, Floats, Ints
 
 Grain = Literal["day", "week"]
 DAYS_PER_PERIOD: dict[Grain, int] = {"day": 1, "week": 7}
@@ -129,9 +130,27 @@ class Periods:
         """Return the period that holds each day; outside 0..count-1 where none does."""
         return (days - np.datetime64(self.first, "D")).astype(np.int64) // self.days
 
+    def touching(self, first_day: date, last_day: date) -> Bools:
+        """Return which periods hold any day from `first_day` to `last_day`."""
+        return (self.ends >= np.datetime64(first_day)) & (self.starts <= np.datetime64(last_day))
+
     def year_slice(self, first_year: int, last_year: int) -> slice:
         start, stop = np.searchsorted(self.years, [first_year, last_year + 1])
         return slice(int(start), int(stop))
 
+    @property
+    def week_firsts(self) -> Ints:
+        """The first period in each ISO week."""
+        return np.unique(monday(self.starts), return_index=True)[1]
+
+    def sum_weeks(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Sum the first axis, one entry a period, to ISO weeks."""
+        return np.add.reduceat(values, self.week_firsts)
+
     def daily(self) -> "Periods":
         return Periods("day", self.first, self.count * self.days)
+
+
+def year_fraction(days: Dates) -> Floats:
+    """Return how far into its calendar year each day lies, from 0 to 1."""
+    return ((days - days.astype("datetime64[Y]")).astype(float) + 0.5) / 366

@@ -4,7 +4,8 @@ Interval score: Gneiting and Raftery (2007), doi:10.1198/016214506000001437, unw
 central 95% interval.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,13 @@ class Scores:
     mse: float
     coverage: float
     interval_score: float
+
+
+def pooled(parts: Sequence[Scores]) -> Scores:
+    """Return the scores of all the parts' cells together."""
+    cells = [part.cells for part in parts]
+    means = np.average([astuple(part)[1:] for part in parts], axis=0, weights=cells)
+    return Scores(sum(cells), *means.tolist())
 
 
 def score_interval(

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from models.arrays import Floats
+from models.arrays import Floats, Ints
 from models.latent.cholesky import Factor, Pattern
 from models.latent.design import Design
 from models.latent.fields import Field, field_of
@@ -36,6 +36,10 @@ def derivative(function: Callable[[Floats], Floats], z: Floats) -> Floats:
     """Return (input, output) central differences of a cheap, smooth function."""
     steps = _STEP * np.eye(len(z))
     return np.array([(function(z + step) - function(z - step)) / (2 * _STEP) for step in steps])
+
+
+def _sums(groups: Ints, values: Floats, count: int) -> Floats:
+    return np.asarray(np.bincount(groups, values, minlength=count), dtype=float)
 
 
 class System:
@@ -136,17 +140,17 @@ class System:
     def prior_entries(self, weights: Floats) -> Floats:
         """Return the weighted sum of the prior's matrices, on the design's entries."""
         values = (self._values * weights[self._matrix])[self._lower]
-        return np.bincount(self._entries, values, minlength=len(self.design.rows))
+        return _sums(self._entries, values, len(self.design.rows))
 
     def prior_times(self, weights: Floats, latent: Floats) -> Floats:
         values = self._values * weights[self._matrix] * latent[self._columns]
-        return np.bincount(self._rows, values, minlength=self.size)
+        return _sums(self._rows, values, self.size)
 
     def prior_moments(self, left: Floats, right: Floats, covariance: Floats) -> Floats:
         """Return left' M right + trace(M covariance) for each of the prior's matrices M."""
         moments = left[self._rows] * right[self._columns]
         moments[self._lower] += covariance[self._entries] * self.design.multiplicity[self._entries]
-        return np.bincount(self._matrix, self._values * moments, minlength=self._matrix_count)
+        return _sums(self._matrix, self._values * moments, self._matrix_count)
 
     def effects(self, latent: Floats) -> dict[str, Floats]:
         """Split draws (draw, variable) by term, and give each RW2 its straight part."""

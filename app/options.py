@@ -1,0 +1,55 @@
+"""The options of a run, the same on the command line and in the API."""
+
+import re
+from datetime import date
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from app.errors import ParameterError
+from app.geography.tree import Level
+from models.choices import Engine, WeatherMode, Weighting
+from models.periods import Grain
+
+_YEARS = re.compile(r"([12]\d{3})(?:-([12]\d{3}))?", re.ASCII)
+
+
+def _normal_years(value: Any) -> str:
+    match = _YEARS.fullmatch(str(value).strip())
+    if not match or match[1] > (match[2] or match[1]):
+        raise ValueError(f"{value!r} is not a year like 2022, or a span like 2015-2019")
+    return match[0]
+
+
+class RunOptions(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    years: Annotated[str, BeforeValidator(_normal_years)] | None = Field(
+        None,
+        description="A year, or a span like 2015-2019; by default the last two with deaths.",
+        examples=["2022"],
+    )
+    as_of: date | None = Field(None, description="Use only what was known on this day.")
+    level: Level | None = Field(None, description="By default the finest that the data carry.")
+    grain: Grain | None = Field(None, description="By default the finest that the data carry.")
+    weather: WeatherMode = Field(
+        "typical",
+        description="With `typical` a heatwave is excess; with `observed` it is expected.",
+    )
+    weighting: Weighting = Field("stacking", description="How the ensemble's members are weighed.")
+    engine: Engine = Field("laplace", description="What fits the models.")
+    seed: int = Field(0, ge=0, lt=2**31, description="The same seed gives the same numbers.")
+
+    @classmethod
+    def given(cls, **options: Any) -> Self:
+        """Take the options that are not None, and word a bad one for the user."""
+        try:
+            return cls(**{name: value for name, value in options.items() if value is not None})
+        except ValidationError as error:
+            first = error.errors()[0]
+            cause = first["msg"].removeprefix("Value error, ")
+            raise ParameterError(str(first["loc"][0]).replace("_", "-"), cause) from None
+
+    @property
+    def year_span(self) -> tuple[int, int] | None:
+        return None if self.years is None else (int(self.years[:4]), int(self.years[-4:]))

@@ -1,0 +1,168 @@
+"""One year's expected deaths, from the members' fits under any weights."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from models.arrays import Floats, Ints
+from models.baseline.members import DRAWS, MEMBERS, Members
+from models.baseline.shocks import Shocks
+from models.choices import WeatherMode
+from models.latent.model import Posterior
+from models.latent.structures import extend_second_order_walk
+from models.sampling import subseed
+
+_MAX_LOG_SPREAD = 2.0
+"""A stratum with a handful of deaths has tails so long that one draw would decide the mean."""
+
+
+@dataclass(frozen=True)
+class _Effects:
+    """One stratum's log rate, taken apart; the last axis is the draw."""
+
+    in_time: Floats
+    holiday: Floats
+    temperature: Floats
+    area: Floats
+
+    def rate(self, area: int, holidays: Floats, bins: Ints) -> Floats:
+        """Return (period, draw)."""
+        weather = np.take_along_axis(self.temperature, bins, axis=0)
+        return np.exp(self.in_time + holidays[:, None] * self.holiday + weather + self.area[area])
+
+
+def _tame(draws: Floats) -> Floats:
+    return np.minimum(draws, np.median(draws, axis=-1, keepdims=True) + _MAX_LOG_SPREAD)
+
+
+class Forecast:
+    def __init__(
+        self, members: Members, posteriors: Sequence[Posterior], seed: int, draws: int
+    ) -> None:
+        """`posteriors` are in the order of `Members.problems`."""
+        self.fold, self._members, self._seed, self.draws = members.fold, members, seed, draws
+        count = len(MEMBERS)
+        self._posteriors = [posteriors[i : i + count] for i in range(0, len(posteriors), count)]
+        self.periods = self.fold.periods[self.fold.target]
+        self.areas, self.strata = self.fold.deaths.shape[1:]
+        self.converged = np.array([[p.converged for p in row] for row in self._posteriors])
+        """(stratum, member)."""
+
+        weather, self._coldest, self._hottest = self.fold.weather, 0, 0
+        if weather:
+            self._coldest, self._hottest = min(weather.bins.min(), 0), weather.bins.max()
+            self._analogues = weather.analogues(self.fold.target, draws, self.rng("weather"))
+
+    def rng(self, *purpose: object) -> np.random.Generator:
+        return np.random.default_rng(subseed(self._seed, self.fold.year, *purpose))
+
+    def bins(self, area: int, mode: WeatherMode) -> Ints:
+        """Return (period, draw): the temperature's place in each member's extended curve."""
+        if self.fold.weather is None:
+            return np.zeros((len(self.periods), self.draws), dtype=np.int64)
+        bins = self.fold.weather.target_bins(self.fold.target, area, self._analogues, mode)
+        return bins - self._coldest
+
+    def _effects(self, stratum: int, member: int) -> _Effects:
+        posterior, name = self._posteriors[stratum][member], MEMBERS[member]
+        target = {key: column[self.fold.target] for key, column in self._members.by_period.items()}
+        nothing = np.zeros((DRAWS, 1))
+        temperature = posterior.effects.get("temperature", nothing)
+        if self.fold.weather:
+            temperature = extend_second_order_walk(
+                temperature,
+                posterior.hyperparameters["temperature.sd"],
+                below=-self._coldest,
+                above=max(self._hottest + 1 - self.fold.weather.size, 0),
+                rng=self.rng("extremes", stratum),
+            )
+        return _Effects(
+            _tame(posterior.predict(self._members.in_time[name], target).T),
+            _tame(posterior.effects.get("holiday", nothing).T),
+            _tame(temperature.T),
+            posterior.effects.get("area", nothing).T,
+        )
+
+    @cached_property
+    def _shocks(self) -> Shocks:
+        """Measured against the linear member, whose trend cannot absorb a bad year."""
+        fold, members, linear = self.fold, self._members, MEMBERS.index("linear")
+        columns = members.training_columns(np.ones(fold.deaths.shape[:2], dtype=bool))
+        terms = members.local + members.in_time["linear"]
+        log_rates = [row[linear].mean().predict(terms, columns)[0] for row in self._posteriors]
+        fitted = np.exp(np.stack(log_rates, axis=-1)).reshape(fold.deaths.shape) * fold.exposure
+        weeks = fold.weeks[fold.target]
+        return Shocks.draw(
+            fold.by_week(fold.deaths),
+            fold.by_week(fitted * fold.trains),
+            fold.week_seasons,
+            slice(weeks[0], weeks[-1] + 1),
+            self.draws,
+            self.rng("shocks"),
+        )
+
+    def shock_factor(self, area: int | None) -> Floats:
+        """Return (period, stratum, draw), of mean 1; for no `area`, that of the whole."""
+        shock = self._shocks.by_stratum
+        factor = np.exp(shock if area is None else shock + self._shocks.by_area[:, area, None])
+        weeks = self.fold.weeks[self.fold.target]
+        return (factor / factor.mean(axis=-1, keepdims=True))[weeks - weeks[0]]
+
+    def choose(self, weights: Floats) -> Ints:
+        """Return (stratum, draw): which of the members' draws, laid end to end, makes each draw.
+
+        A draw takes the same member in all strata, as far as their weights (stratum, member)
+        allow: a trend that is wrong for women over 80 is likely wrong for men too.
+        """
+        position = (self.rng("members").permutation(self.draws) + 0.5) / self.draws
+        member = np.array([np.searchsorted(np.cumsum(w) / w.sum(), position) for w in weights])
+        return member * DRAWS + np.arange(self.draws) % DRAWS
+
+    def member_totals(self, mode: WeatherMode, cells: Floats) -> Floats:
+        """Return (period, stratum, member x draw): mean deaths, summed with weights `cells`."""
+        exposure = self.fold.target_exposure * cells
+        holidays = self.fold.holidays[self.fold.target]
+        bins = [self.bins(area, mode)[:, :DRAWS] for area in range(self.areas)]
+        totals = np.zeros((len(self.periods), self.strata, len(MEMBERS), DRAWS))
+        for s, member in np.ndindex(self.strata, len(MEMBERS)):
+            effects = self._effects(s, member)
+            for a in range(self.areas):
+                rate = effects.rate(a, holidays[:, a], bins[a])
+                totals[:, s, member] += rate * exposure[:, a, s, None]
+        return totals.reshape(len(self.periods), self.strata, -1)
+
+    def total_counts(self, member_totals: Floats, weights: Floats) -> Ints:
+        """Return (period, stratum, draw): deaths in all areas together, under these weights."""
+        means = np.take_along_axis(member_totals, self.choose(weights)[None], axis=-1)
+        return self.rng("totals").poisson(means * self.shock_factor(None))
+
+    def pool(self, weights: Floats, mode: WeatherMode) -> "Pool":
+        pooled = []
+        for stratum, chosen in enumerate(self.choose(weights)):
+            parts = [vars(self._effects(stratum, m)).values() for m in range(len(MEMBERS))]
+            pooled.append(_Effects(*(np.hstack(p)[:, chosen] for p in zip(*parts, strict=True))))
+        return Pool(self, pooled, mode)
+
+
+@dataclass(frozen=True)
+class Pool:
+    """The ensemble's draws, made area by area so that a large map fits in memory."""
+
+    forecast: Forecast
+    effects: list[_Effects]
+    mode: WeatherMode
+
+    def expected(self, area: int) -> tuple[Floats, Ints]:
+        """Return the mean (period, stratum), and counts (period, stratum, draw)."""
+        forecast, fold = self.forecast, self.forecast.fold
+        holidays, bins = fold.holidays[fold.target, area], forecast.bins(area, self.mode)
+        rates = np.stack([effects.rate(area, holidays, bins) for effects in self.effects], axis=1)
+        means = rates * fold.target_exposure[:, area, :, None]
+        if population := fold.history.population:
+            relative = population.relative_draws(forecast.periods, area)
+            drawn = forecast.rng("population").permutation(forecast.draws) % relative.shape[-1]
+            means *= relative[..., drawn]
+        counts = forecast.rng("counts", area).poisson(means * forecast.shock_factor(area))
+        return means.mean(axis=-1), counts

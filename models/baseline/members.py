@@ -1,0 +1,133 @@
+"""The eight members of the ensemble, which differ only in their long-term trend.
+
+Trends: Konstantinoudis, Hauser and Riou's study of summer 2022, Table 1. Season and week:
+Riou et al. (2023), doi:10.1038/s41467-022-35770-9.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from models.arrays import Bools, Floats
+from models.baseline.history import Fold
+from models.latent.model import (
+    AR2,
+    BYM2,
+    IID,
+    RW1,
+    RW2,
+    Columns,
+    Fixed,
+    Model,
+    Poisson,
+    Problem,
+    Term,
+)
+from models.latent.priors import SdPrior
+from models.periods import DAYS_PER_YEAR, weekday, year_fraction
+from models.sampling import subseed
+from models.splines import natural_spline
+
+MEMBERS = (
+    "no_trend",
+    "linear",
+    "linear_break",
+    "spline",
+    "year_iid",
+    "ar2",
+    "linear_year_iid",
+    "linear_ar2",
+)
+DRAWS = 250
+"""Of each member. The pool draws on several, and adds weather, shocks and counts to each draw."""
+
+_BREAK = np.datetime64("2020-06-01")
+_SEASONS = 52
+_SPLINE_DF = 5
+_WEEKS_PER_AR2_GROUP = 8
+
+
+class Members:
+    """The members' terms for one fold, and the columns that they read."""
+
+    def __init__(self, fold: Fold) -> None:
+        self.fold = fold
+        self.by_period = _period_columns(fold)
+        trained = fold.periods.middles[fold.past][fold.trains.any(axis=(1, 2))]
+        after_break = (trained > _BREAK).sum() * fold.periods.days
+        before_break = (trained <= _BREAK).sum() * fold.periods.days
+        hinge = (Fixed("hinge"),) if min(before_break, after_break) >= 364 else ()
+
+        linear = Fixed("decades")
+        year = IID("year", int(self.by_period["year"].max()) + 1)
+        wander = AR2("group", int(self.by_period["group"].max()) + 1, sd=SdPrior(0.01, 0.01))
+        trends: list[tuple[Term, ...]] = [
+            (),
+            (linear,),
+            (linear, *hinge),
+            (Fixed("spline"),),
+            (year,),
+            (wander,),
+            (linear, year),
+            (linear, wander),
+        ]
+        calendar: tuple[Term, ...] = (RW1("season", _SEASONS, cyclic=True),)
+        if fold.periods.grain == "day":
+            calendar += (IID("weekday", 7),)
+        self.in_time = {name: calendar + t for name, t in zip(MEMBERS, trends, strict=True)}
+        """Each member's terms that all areas share."""
+
+        areas = fold.deaths.shape[1]
+        self.local: tuple[Term, ...] = ()
+        """The terms that all members share, and that differ by area."""
+        if np.ptp(fold.holidays[fold.past]):
+            self.local += (Fixed("holiday"),)
+        if fold.weather:
+            self.local += (RW2("temperature", fold.weather.size),)
+        if areas > 1:
+            self.local += (BYM2("area", areas, fold.history.borders),)
+
+    def training_columns(self, cells: Bools) -> dict[str, NDArray[Any]]:
+        """Return a row for each of the `cells`, which are (past period, area)."""
+        period, area = np.nonzero(cells)
+        columns = {name: column[period] for name, column in self.by_period.items()}
+        columns |= {"area": area, "holiday": self.fold.holidays[period, area]}
+        if self.fold.weather:
+            columns["temperature"] = self.fold.weather.bins[period, area]
+        return columns
+
+    def problems(self, volatility: Floats, seed: int) -> Iterator[Problem]:
+        """Yield each stratum's members in turn. `volatility` scales each past week's own effect."""
+        fold = self.fold
+        week = IID("week", len(volatility), times="volatility")
+        shared: dict[bytes, Columns] = {}
+        for stratum in range(fold.deaths.shape[2]):
+            cells = fold.trains[..., stratum]
+            if (key := cells.tobytes()) not in shared:
+                columns = self.training_columns(cells)
+                shared[key] = {**columns, "volatility": volatility[columns["week"]]}
+            deaths, offset = fold.deaths[cells, stratum], np.log(fold.exposure[cells, stratum])
+            for terms in self.in_time.values():
+                model = Model(Poisson(), (*self.local, *terms, week))
+                # Seeded by its terms, a member whose break is inert is the very same fit.
+                own_seed = subseed(seed, fold.year, stratum, *(term.name for term in terms))
+                yield Problem(model, shared[key], deaths, offset, own_seed, DRAWS, ("week",))
+
+
+def _period_columns(fold: Fold) -> dict[str, NDArray[Any]]:
+    days = fold.periods.middles
+    trained = days[fold.past][fold.trains.any(axis=(1, 2))].astype(float)
+    decade = 10 * DAYS_PER_YEAR
+    knots = np.quantile(trained, np.linspace(0, 1, _SPLINE_DF + 1))
+    return {
+        "season": (year_fraction(days) * _SEASONS).astype(np.int64),
+        "weekday": weekday(days),
+        "week": fold.weeks,
+        "year": fold.periods.years - fold.periods.years[0],
+        "group": fold.weeks // _WEEKS_PER_AR2_GROUP,
+        "decades": (days.astype(float) - trained.mean()) / decade,
+        "hinge": np.maximum((days - _BREAK).astype(float), 0) / decade,
+        "spline": natural_spline(days.astype(float), knots),
+    }

@@ -1,0 +1,161 @@
+"""Influenza and the like: departures from the baseline that last for weeks and hit everybody.
+
+Strata are fitted apart, so their sum knows nothing of these. They are measured on the training
+years' residuals, and drawn once for all strata and areas.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import toeplitz
+from scipy.optimize import minimize, nnls
+
+from models.arrays import Bools, Floats
+
+_MEMORIES = np.array([0.0, 0.6, 0.8, 0.9, 0.98])
+"""A shock is a sum of AR1 processes with these week-to-week correlations."""
+_LAGS = 40
+_HARMONICS = 2
+_HARMONIC_PRIOR_SD = (1.0, 0.5)
+_LOG_VARIANCE_PRIOR = (np.log(0.03**2), 2.0)
+_LOADING_PRIOR_SD = 0.5
+_MAX_LOADING = 2.0
+_EPISODE_Z = 2.0
+_TINY = 1e-12
+
+
+def _harmonics(season: Floats) -> Floats:
+    angles = 2 * np.pi * np.outer(season, np.arange(1, _HARMONICS + 1))
+    return np.column_stack([np.ones(len(season)), np.cos(angles), np.sin(angles)])
+
+
+def seasonal_sd(observed: Floats, fitted: Floats, season: Floats) -> Floats:
+    """Return, for each `season` (0 to 1), the sd of observed / fitted beyond Poisson noise.
+
+    The counts are those of the first weeks of `season`; a week with nothing fitted is left out.
+    """
+    used = np.flatnonzero(fitted > 0)
+    squares, noise = (observed[used] / fitted[used] - 1) ** 2, 1 / fitted[used]
+    basis = _harmonics(season)
+    centre = np.r_[_LOG_VARIANCE_PRIOR[0], np.zeros(2 * _HARMONICS)]
+    spread = np.r_[_LOG_VARIANCE_PRIOR[1], _HARMONIC_PRIOR_SD, _HARMONIC_PRIOR_SD]
+
+    def deviance(coefficients: Floats) -> tuple[float, Floats]:
+        shock = np.exp(basis[used] @ coefficients)
+        total, pull = shock + noise, (coefficients - centre) / spread
+        slope = basis[used].T @ (shock * (total - squares) / total**2) + 2 * pull / spread
+        return np.sum(np.log(total) + squares / total) + pull @ pull, slope
+
+    best = minimize(deviance, centre, jac=True, method="L-BFGS-B", bounds=[(-20, 5)] * len(centre))
+    return np.exp(basis @ best.x / 2)
+
+
+def volatility(observed: Floats, fitted: Floats, season: Floats) -> Floats:
+    """Return how freely each week may leave the baseline: more in winter, most in an episode.
+
+    A week that moves freely pulls little on the baseline, so a bad winter is not learnt as normal.
+    """
+    sd = seasonal_sd(observed, fitted, season)
+    z = (observed - fitted) / np.sqrt(fitted + (sd * fitted) ** 2 + _TINY)
+    return sd / np.sqrt(np.mean(sd**2)) * np.maximum(z / _EPISODE_Z, 1) ** 2
+
+
+def _autocovariance(residual: Floats, size: Floats, noise: Floats, weeks: int) -> Floats:
+    """Return the autocovariance, by lag, of x in: residual = size x + noise of known variance.
+
+    The arrays are (week, series), and all series share it.
+    """
+    lags = np.arange(min(_LAGS, len(residual) // 2))
+    weight = size / (noise + _TINY + size**2 * np.sum(residual**2) / (np.sum(size**2) + _TINY))
+
+    def lagged(values: Floats) -> Floats:
+        return np.array([np.sum(values[lag:] * values[: len(values) - lag]) for lag in lags])
+
+    products = lagged(weight * residual)
+    products[0] -= np.sum(weight**2 * noise)
+    # Short lags are the best known, and decide the width of a week's interval.
+    trust = 1 / (1.0 + lags)
+    measured = products / (lagged(weight * size) + _TINY)
+    variances, _ = nnls(trust[:, None] * _MEMORIES ** lags[:, None], trust * measured)
+    return _MEMORIES ** np.arange(weeks)[:, None] @ variances
+
+
+def _draw(covariance: Floats, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
+    """Return (week, *shape)."""
+    root = np.linalg.cholesky(covariance + _TINY * np.eye(len(covariance)))
+    return np.tensordot(root, rng.standard_normal((len(root), *shape)), axes=1)
+
+
+@dataclass(frozen=True)
+class Shocks:
+    """Draws for the target weeks, on the log scale."""
+
+    by_stratum: Floats
+    """(week, stratum, draw): what all areas share."""
+    by_area: Floats
+    """(week, area, draw): what an area's strata share. Weighted by deaths, it sums to zero."""
+
+    @classmethod
+    def draw(
+        cls,
+        observed: Floats,
+        fitted: Floats,
+        season: Floats,
+        target: slice,
+        draws: int,
+        rng: np.random.Generator,
+    ) -> "Shocks":
+        """The counts are (past week, area, stratum); `season` runs on through the `target`."""
+        past, ahead = len(observed), target.stop - target.start
+        total, baseline = observed.sum(axis=(1, 2)), fitted.sum(axis=(1, 2))
+        sd = seasonal_sd(total, baseline, season)
+        size = (baseline * sd[:past])[:, None]
+        memory = _autocovariance((total - baseline)[:, None], size, baseline[:, None], len(season))
+        covariance = toeplitz(memory / max(memory[0], _TINY)) * np.outer(sd, sd)
+
+        # Past shocks are in the fitted trend and season, and so err for all strata at once.
+        years = np.count_nonzero(baseline) / 52
+        pull = _trend_pull(baseline > 0, sd[:past], (target.start + target.stop - 1) / 2)
+        level = pull @ covariance[:past, :past] @ pull
+        national = _draw(covariance[target, target] * (1 + 1 / years) + level, (draws,), rng)
+
+        share = (total - baseline) / (baseline + _TINY)
+        loading = _loadings(observed.sum(axis=1), fitted.sum(axis=1), sd[:past])
+        explained = fitted * (1 + share[:, None, None] * loading)
+        strata = _contrasts(observed.sum(axis=1), explained.sum(axis=1), ahead, draws, rng)
+        areas = _contrasts(observed.sum(axis=2), explained.sum(axis=2), ahead, draws, rng)
+        return cls(loading[:, None] * national[:, None] + strata, areas)
+
+
+def _trend_pull(used: Bools, sd: Floats, at: float) -> Floats:
+    """Return each past week's weight in a straight line's value at week `at`."""
+    line = np.column_stack([np.ones(len(used)), np.arange(len(used)) - at])
+    weighted = line.T * used / sd
+    return np.linalg.solve(weighted @ line, weighted)[0]
+
+
+def _loadings(observed: Floats, fitted: Floats, sd: Floats) -> Floats:
+    """Return how strongly each stratum follows the total; weighted by deaths, 1 on average."""
+    residual, baseline = observed - fitted, fitted.sum(axis=1)
+    # A stratum's own Poisson noise is part of the total, and no sign of a shared shock.
+    shared = residual.T @ residual.sum(axis=1) - fitted.sum(axis=0)
+    expected = fitted.T @ (baseline * sd**2)
+    error = (fitted.T @ (baseline + (baseline * sd) ** 2) + _TINY) / (expected + _TINY) ** 2
+    loading = np.clip(
+        1 + (shared / (expected + _TINY) - 1) / (1 + error / _LOADING_PRIOR_SD**2),
+        0.01,
+        _MAX_LOADING,
+    )
+    return loading / np.average(loading, weights=fitted.sum(axis=0) + _TINY)
+
+
+def _contrasts(
+    observed: Floats, explained: Floats, weeks: int, draws: int, rng: np.random.Generator
+) -> Floats:
+    """Return (week, series, draw): how the series depart from each other, leaving their sum."""
+    explained = np.maximum(explained, 0)
+    share = (explained.sum(axis=0) + _TINY) / (explained.sum(axis=0) + _TINY).sum()
+    size = explained * np.sqrt(np.maximum(1 - 2 * share + share @ share, 0))
+    memory = _autocovariance(observed - explained, size, explained * (1 - share), weeks)
+    shocks = _draw(toeplitz(memory), (len(share), draws), rng)
+    return shocks - (share @ shocks)[:, None]

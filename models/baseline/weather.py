@@ -1,0 +1,67 @@
+"""Temperature as a baseline sees it: binned, without gaps, as observed or as is typical."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from models.arrays import Bools, Floats, Ints
+from models.choices import WeatherMode
+from models.periods import DAYS_PER_YEAR, Periods, year_fraction
+
+_MIN_YEARS = 2
+_MIN_BINS = 5
+_SEASONS = 26
+_SHIFT_DAYS = 7
+
+
+@dataclass(frozen=True)
+class Weather:
+    periods: Periods
+    bins: Ints
+    """(period, area): whole degrees above the coldest in training; outside 0..size-1 beyond it."""
+    known: Bools
+    size: int
+    past: slice
+
+    @classmethod
+    def of(cls, periods: Periods, temp_c: Floats, past: slice) -> Self | None:
+        """Return None where the `past` has too little temperature to learn its effect from."""
+        known = ~np.isnan(temp_c)
+        if known[past].mean(axis=1).sum() * periods.days < _MIN_YEARS * DAYS_PER_YEAR:
+            return None
+        filled = np.where(known, temp_c, _climate(periods, temp_c, past))
+        degrees = np.rint(filled).astype(np.int64)
+        bins = degrees - degrees[past].min()
+        return cls(periods, bins, known, max(int(bins[past].max()) + 1, _MIN_BINS), past)
+
+    def analogues(self, target: slice, draws: int, rng: np.random.Generator) -> Ints:
+        """Return (target period, draw): the same time of a training year, give or take a week.
+
+        A draw follows one year throughout and in all areas, so that heatwaves stay whole.
+        """
+        per_year, reach = DAYS_PER_YEAR / self.periods.days, _SHIFT_DAYS // self.periods.days
+        recorded = np.flatnonzero(self.known[self.past].any(axis=1))
+        newest = max(round((target.start - recorded[-1]) / per_year), 0) + 1
+        oldest = max(round((target.start - recorded[0]) / per_year), newest)
+        years_back = rng.permutation(np.resize(np.arange(newest, oldest + 1), draws))
+        source = np.arange(target.start, target.stop)[:, None] - years_back * per_year
+        source += rng.integers(-reach, reach + 1, draws)
+        source += per_year * (source < 0) - per_year * (source > self.past.stop - 1)
+        return np.clip(np.rint(source).astype(np.int64), 0, self.past.stop - 1)
+
+    def target_bins(self, target: slice, area: int, analogues: Ints, mode: WeatherMode) -> Ints:
+        """Return (target period, draw). Where nothing was observed, the weather is typical."""
+        typical = self.bins[analogues, area]
+        if mode == "typical":
+            return typical
+        return np.where(self.known[target, area, None], self.bins[target, area, None], typical)
+
+
+def _climate(periods: Periods, temp_c: Floats, past: slice) -> Floats:
+    """Return (period, area): the usual temperature; for an area with none, that of the others."""
+    season = (year_fraction(periods.middles) * _SEASONS).astype(np.int64)
+    values = np.ma.masked_invalid(temp_c[past])
+    usual = np.ma.stack([values[season[past] == s].mean(axis=0) for s in range(_SEASONS)])
+    everywhere = usual.mean(axis=1, keepdims=True).filled(values.mean())
+    return np.where(np.ma.getmaskarray(usual), everywhere, usual.data)[season]

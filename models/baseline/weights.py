@@ -1,0 +1,107 @@
+"""How much each member counts, judged on years that it did not see."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.optimize import minimize
+
+from models.arrays import Floats
+from models.baseline.forecast import Forecast
+from models.baseline.members import MEMBERS
+from models.baseline.scores import Scores, score_draws
+from models.choices import Weighting
+
+HELD_OUT_YEARS = 3
+
+_TINY = 1e-6
+_PULL_TO_EQUAL = 0.005
+"""Keeps members that predict alike from being told apart by noise."""
+
+
+def only(member: int, strata: int) -> Floats:
+    return np.tile(np.eye(len(MEMBERS))[member], (strata, 1))
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """A year's deaths in all areas together, and each member's prediction under its weather."""
+
+    forecast: Forecast
+    observed: Floats
+    """(period, stratum)."""
+    totals: Floats
+    bias: Floats
+    """(stratum, member): predicted minus observed deaths a period."""
+    miss: Floats
+    """(stratum, member): the mean distance of a draw from the outcome."""
+    spread: Floats
+    """(stratum, member, member): the mean distance between two members' draws."""
+
+    @classmethod
+    def of(cls, forecast: Forecast) -> Self:
+        history = forecast.fold.history
+        year = history.periods.year_slice(forecast.fold.year, forecast.fold.year)
+        cells = history.trainable[year]
+        observed = np.sum(history.deaths[year], axis=1, where=cells)
+        totals = forecast.member_totals("observed", np.where(cells, history.completeness[year], 0))
+        members = range(len(MEMBERS))
+        counts = np.stack(
+            [forecast.total_counts(totals, only(m, forecast.strata)) for m in members], axis=2
+        ).astype(np.int32)
+        others = np.roll(counts, counts.shape[-1] // 2 + 1, axis=-1)
+        spread = np.stack(
+            [np.abs(counts - others[:, :, [m]]).mean(axis=(0, 3)) for m in members], 1
+        )
+        means = totals.reshape(*counts.shape[:3], -1).mean(axis=-1)
+        return cls(
+            forecast,
+            np.where(cells.any(axis=1), observed, np.nan),
+            totals,
+            (means - observed[..., None]).mean(axis=0),
+            np.abs(counts - observed[..., None, None]).mean(axis=(0, 3)),
+            (spread + spread.transpose(0, 2, 1)) / 2,
+        )
+
+    def scores(self, weights: Floats) -> list[Scores]:
+        """Score the pool with these weights (stratum, member), for each stratum."""
+        counts = self.forecast.total_counts(self.totals, weights)
+        return [score_draws(self.observed[:, s], counts[:, s]) for s in range(len(weights))]
+
+
+def weigh(weighting: Weighting, held_out: Sequence[HeldOut], strata: int) -> Floats:
+    """Return (stratum, member). The held-out years come newest first."""
+    if weighting == "equal" or not held_out:
+        return np.full((strata, len(MEMBERS)), 1 / len(MEMBERS))
+    if weighting == "inverse_bias":
+        inverse = 1 / np.maximum(np.abs(held_out[0].bias), _TINY)
+        return inverse / inverse.sum(axis=1, keepdims=True)
+    miss = np.mean([year.miss for year in held_out], axis=0)
+    spread = np.mean([year.spread for year in held_out], axis=0)
+    return np.array([stack(miss[s], spread[s]) for s in range(strata)])
+
+
+def stack(miss: Floats, spread: Floats) -> Floats:
+    """Return the weights w that minimise the mixture's CRPS, w' miss - w' spread w / 2.
+
+    Source: Yao et al. (2018), doi:10.1214/17-BA1091.
+    """
+    equal, scale = np.full(len(miss), 1 / len(miss)), miss.min() + _TINY
+
+    def score(weights: Floats) -> tuple[float, Floats]:
+        crps, away = weights @ miss - weights @ spread @ weights / 2, weights - equal
+        slope = (miss - spread @ weights) / scale + 2 * _PULL_TO_EQUAL * away
+        return crps / scale + _PULL_TO_EQUAL * away @ away, slope
+
+    best = minimize(
+        score,
+        equal,
+        jac=True,
+        method="SLSQP",
+        bounds=[(0, 1)] * len(miss),
+        constraints={"type": "eq", "fun": lambda weights: weights.sum() - 1},
+        tol=1e-10,
+    )
+    weights = np.round(best.x, 4).clip(0)
+    return weights / weights.sum()

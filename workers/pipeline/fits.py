@@ -1,0 +1,100 @@
+"""Fit batches of models: from the cache where possible, else on all cores."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
+from datetime import timedelta
+
+from threadpoolctl import threadpool_limits
+
+from app import clock
+from app.errors import UserError
+from app.settings import Settings
+from app.store.database import Database
+from app.store.fits import drop_unused_fits, load_fits, mark_used, save_fit
+from models.latent.laplace import fit
+from models.latent.model import Fitter, Posterior, Problem
+from workers.pipeline.fit_codec import decode_posterior, encode_posterior, fit_key
+
+Progress = Callable[[str, int, int], None]
+"""Is told the name of a step, how much of it is done, and out of how much."""
+Solver = Callable[[Mapping[str, Problem]], Iterator[tuple[str, bytes]]]
+"""Yields each key with its encoded fit, in any order."""
+
+_KEEP_UNUSED_FITS = timedelta(days=35)
+
+
+def no_progress(step: str, done: int, total: int) -> None:
+    """Tell nobody."""
+
+
+def solve(problem: Problem) -> bytes:
+    return encode_posterior(fit(problem))
+
+
+def cached_fitter(database: Database, solver: Solver, progress: Progress = no_progress) -> Fitter:
+    """Each fit is saved as it ends, so an interrupted run resumes where it was."""
+
+    def fit_batch(problems: Sequence[Problem], step: str) -> list[Posterior]:
+        keys = [fit_key(problem) for problem in problems]
+        wanted = dict(zip(keys, problems, strict=True))
+        with database.write() as db:
+            mark_used(db, wanted, clock.now())
+            drop_unused_fits(db, since=clock.now() - _KEEP_UNUSED_FITS)
+            found = load_fits(db, wanted)
+        progress(step, len(found), len(wanted))
+        for key, stored in solver({k: p for k, p in wanted.items() if k not in found}):
+            with database.write() as db:
+                save_fit(db, key, stored)
+            found[key] = stored
+            progress(step, len(found), len(wanted))
+        return [decode_posterior(found[key]) for key in keys]
+
+    return fit_batch
+
+
+def _start_worker() -> None:
+    threadpool_limits(1)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
+
+
+def _exit_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
+
+
+def _usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def local_fitter(
+    database: Database, settings: Settings, progress: Progress = no_progress
+) -> Iterator[Fitter]:
+    """Fit on this machine. No process starts until a fit is missing from the cache."""
+    processes = settings.processes or _usable_cores()
+    pool = ProcessPoolExecutor(processes, multiprocessing.get_context("spawn"), _start_worker)
+
+    def in_turn(problems: Mapping[str, Problem]) -> Iterator[tuple[str, bytes]]:
+        return ((key, solve(problem)) for key, problem in problems.items())
+
+    def in_parallel(problems: Mapping[str, Problem]) -> Iterator[tuple[str, bytes]]:
+        keys = {pool.submit(solve, problem): key for key, problem in problems.items()}
+        return ((keys[future], future.result()) for future in as_completed(keys))
+
+    try:
+        yield cached_fitter(database, in_turn if processes == 1 else in_parallel, progress)
+    except BrokenProcessPool:
+        raise UserError(
+            "a fitting process was killed, perhaps for want of memory: run again to resume, "
+            "with a lower EXCESSWATCH_PROCESSES"
+        ) from None
+    finally:
+        pool.shutdown(cancel_futures=True)
