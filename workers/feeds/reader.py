@@ -1,0 +1,67 @@
+"""Recognise a file by its content, and read it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from app.errors import InputError
+from app.geography.tree import Geography
+from app.inputs.tidy import Contents
+from workers.feeds.files.decode import decode
+from workers.feeds.files.delimited import read_delimited
+from workers.feeds.files.sheet import Sheet, fold, quoted
+from workers.feeds.files.unpack import is_workbook, unpack
+from workers.feeds.files.workbook import read_workbook
+from workers.feeds.formats import areas, eurostat, fso_monitor, fso_weekly, pxweb, tidy, titles
+
+_SHEET_FORMATS: list[tuple[Callable[[Sheet], bool], Callable[[Sheet, Geography], Contents]]] = [
+    (eurostat.recognises, eurostat.read),
+    (fso_weekly.recognises, fso_weekly.read),
+    (fso_monitor.recognises, fso_monitor.read),
+    (pxweb.recognises, pxweb.read),
+    (tidy.recognises, tidy.read),
+    (areas.recognises_neighbours, areas.read_neighbours),
+    (areas.recognises_areas, areas.read_areas),
+]
+"""The first that recognises a sheet reads it: the publishers' layouts, then tidy tables."""
+_KNOWN_TITLES = titles.ALL_TITLES.union(
+    *(module.TITLES for module in (eurostat, fso_weekly, fso_monitor, pxweb))
+)
+_EXPECTED = (
+    "a table needs 'date' or 'week', 'area', and one of "
+    f"{', '.join(map(repr, titles.MEASURES))}; or 'area' with 'name' or 'neighbour'"
+)
+
+
+def read_file(name: str, raw: bytes, geography: Geography) -> Contents:
+    """Return all that the file holds, or raise InputError. `name` serves only in messages."""
+    members = unpack(name, raw)
+    if len(members) > 1:
+        raise InputError(name, f"the archive holds {len(members)} files; unpack and import them")
+    if is_workbook(members[0]):
+        return _read_sheet(name, read_workbook(name, members[0], _header_score), geography)
+    text = decode(name, members[0])
+    opening = text[:1000].lstrip()
+    if not opening and text.isspace():
+        raise InputError(name, "the file is empty")
+    if opening.startswith("<"):
+        raise InputError(name, "this is a web page or XML, not a table; download the data itself")
+    if opening.startswith(("{", "[")):
+        raise InputError(name, "this JSON holds no data that can be read")
+    return _read_sheet(name, read_delimited(name, text, _header_score), geography)
+
+
+def _header_score(cells: Sequence[str]) -> int:
+    if any(map(eurostat.is_corner, cells)):
+        return len(_KNOWN_TITLES)
+    return len(_KNOWN_TITLES.intersection(map(fold, cells))) + any(map(pxweb.is_place, cells))
+
+
+def _read_sheet(name: str, sheet: Sheet | None, geography: Geography) -> Contents:
+    if sheet is None:
+        raise InputError(name, f"no header was found: {_EXPECTED}")
+    for recognises, read in _SHEET_FORMATS:
+        if recognises(sheet):
+            contents = read(sheet, geography)
+            return replace(contents, notes=[*contents.notes, *sheet.notes])
+    found = ", ".join(quoted(column.title) for column in sheet.columns[:12])
+    raise sheet.error(f"the columns {found} are of no known kind: {_EXPECTED}")

@@ -1,0 +1,1 @@
+"""From parsed rows to tables in which every death is counted once."""

@@ -1,0 +1,1 @@
+"""From text to numbers, days and labels, however they are spelled."""
