@@ -20,7 +20,9 @@ def save_fit(db: Connection, key: str, posterior: bytes) -> None:
 def mark_used(db: Connection, keys: Collection[str], now: datetime) -> None:
     """Call it before a fit is made, so that one from an interrupted run is dropped in time too."""
     if keys:
-        renew = upsert(db, fit_uses).on_conflict_do_update(["key"], set_={"used_at": now})
+        renew = upsert(db, fit_uses).on_conflict_do_update(
+            index_elements=["key"], set_={"used_at": now}
+        )
         # In one order, so that two runs cannot deadlock.
         db.execute(renew, [{"key": key, "used_at": now} for key in sorted(keys)])
 

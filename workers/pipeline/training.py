@@ -61,8 +61,9 @@ def predictable_years(history: History, span: tuple[int, int], chosen_by_user: b
         if not history.can_predict(year):
             raise UserError(
                 f"{year} cannot be predicted: it takes {MIN_TRAINING_YEARS} earlier years of "
-                f"deaths outside the shock periods, and there are {history.training_years(year):.1f}"
-                ". Import earlier years, or shorten EXCESSWATCH_SHOCK_PERIODS."
+                "deaths outside the shock periods, and there are "
+                f"{history.training_years(year):.1f}. "
+                "Import earlier years, or shorten EXCESSWATCH_SHOCK_PERIODS."
             )
     return years
 

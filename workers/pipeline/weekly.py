@@ -1,0 +1,131 @@
+"""The weekly job: project late registrations, predict deaths, run the FSO method, publish."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from sqlalchemy import Connection
+from threadpoolctl import threadpool_limits
+
+from app.inputs.cube import Cube
+from app.inputs.snapshot import Snapshot, open_snapshot
+from app.options import RunOptions
+from app.results.findings import AreaDraws, Findings
+from app.results.monitor import Monitor
+from app.results.prepare import Prepared, prepare
+from app.settings import Settings
+from app.store.database import Database
+from app.store.monitor import save_monitor
+from app.store.runs import prune_draws, publish
+from models.baseline.ensemble import Ensemble, fit_ensembles
+from models.latent.model import Fitter
+from workers.pipeline.fits import Progress, local_fitter, no_progress
+from workers.pipeline.fso_monitor import compute_monitor
+from workers.pipeline.inputs import load_inputs
+from workers.pipeline.projection import Projection, project
+from workers.pipeline.training import predictable_years, prepare_training
+from workers.pipeline.validation import diagnostics, ensemble_notes, validation_scores
+
+DRAWS = 1000
+
+
+@dataclass(frozen=True)
+class WeeklyRun:
+    """A finished run that nobody can see yet."""
+
+    prepared: Prepared
+    monitor: Monitor
+
+    def publish(self, db: Connection, settings: Settings) -> int:
+        run_id = publish(db, self.prepared)
+        save_monitor(db, run_id, self.monitor)
+        prune_draws(db, settings.keep_draws)
+        return run_id
+
+
+def run_weekly(
+    database: Database, settings: Settings, options: RunOptions, progress: Progress = no_progress
+) -> int:
+    """Run on this machine, and return the id of the published run."""
+    snapshot = open_snapshot(database, settings, options.as_of)
+    with local_fitter(database, settings, progress) as fit:
+        run = compute_weekly(snapshot, settings, options, fit, progress)
+    with database.write() as db:
+        return run.publish(db, settings)
+
+
+@threadpool_limits.wrap(1)
+def compute_weekly(
+    snapshot: Snapshot,
+    settings: Settings,
+    options: RunOptions,
+    fit: Fitter,
+    progress: Progress = no_progress,
+) -> WeeklyRun:
+    """One BLAS thread makes the numbers the same on any number of cores."""
+    inputs = load_inputs(snapshot, options.year_span, options.level, options.grain)
+    projection = project(snapshot, inputs.deaths, options.seed, DRAWS)
+    training = prepare_training(inputs, projection, settings, fit, options.seed)
+    years = predictable_years(training.history, inputs.years, chosen_by_user=bool(options.years))
+    ensembles = fit_ensembles(training.history, years, fit, options.seed, DRAWS)
+
+    target = inputs.grid.periods.year_slice(years[0], years[-1])
+    deaths = _cut(inputs.deaths, target)
+    chosen = options.model_copy(
+        update={
+            "years": "-".join(map(str, sorted({years[0], years[-1]}))),
+            "level": inputs.level,
+            "grain": inputs.grid.periods.grain,
+        }
+    )
+    findings = Findings(
+        kind="weekly",
+        grid=deaths.grid,
+        observed=deaths.values,
+        complete=projection.complete[target],
+        draws=_draws(deaths.grid.areas, ensembles, projection, target, options, progress),
+        covid=[_cut(cube, target) for cube in inputs.covid],
+        scores=validation_scores(inputs.grid.strata, ensembles, training.population, options),
+        releases=snapshot.release_ids,
+        options=chosen.model_dump(mode="json") | _bearing_settings(settings),
+        notes=[
+            *inputs.notes,
+            *projection.notes,
+            *training.notes,
+            *ensemble_notes(inputs.grid.strata, ensembles, training.population, options),
+        ],
+        diagnostics=diagnostics(ensembles, training.population),
+        simulated=snapshot.simulated,
+    )
+    monitor = compute_monitor(snapshot, (years[0], years[-1]), settings)
+    return WeeklyRun(prepare(findings, snapshot.geography), monitor)
+
+
+def _bearing_settings(settings: Settings) -> dict[str, Any]:
+    return settings.model_dump(mode="json", include={"shock_periods", "source_rank"})
+
+
+def _cut(cube: Cube, part: slice) -> Cube:
+    grid = replace(cube.grid, periods=cube.grid.periods[part])
+    return Cube(grid, cube.values[part], cube.release[part], cube.known_on[part])
+
+
+def _draws(
+    areas: tuple[str, ...],
+    ensembles: dict[int, Ensemble],
+    projection: Projection,
+    target: slice,
+    options: RunOptions,
+    progress: Progress,
+) -> Iterator[AreaDraws]:
+    pools = [
+        ensemble.forecast.pool(ensemble.weights(options.weighting), options.weather)
+        for ensemble in ensembles.values()
+    ]
+    for position, area in enumerate(areas):
+        progress("draws", position, len(areas))
+        means, counts = zip(*(pool.expected(position) for pool in pools), strict=True)
+        expected = np.concatenate(counts, dtype=np.int32)
+        yield AreaDraws(area, np.concatenate(means), expected, projection.late(position)[target])
+    progress("draws", len(areas), len(areas))
