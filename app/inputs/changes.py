@@ -5,7 +5,7 @@ it said is therefore the replay of all changes up to its id, cut to its coverage
 can alter that.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -19,7 +19,7 @@ from models.periods import Grain
 
 NO_LAG = -1
 """The lag of a value that has no day of registration."""
-_LAGS = 2**22
+_KEY = ["series_id", "day", "lag_days"]
 
 SeriesKey = tuple[str, str, str]
 """Area, age and sex."""
@@ -40,14 +40,6 @@ class Entries(NamedTuple):
     """The flat position in a coverage's (period, area, stratum)."""
     lag_days: Ints
     value: Floats
-
-    def keyed(self) -> pd.Series:
-        return pd.Series(self.value, index=self.cell * _LAGS + (self.lag_days - NO_LAG))
-
-
-def _unkeyed(values: pd.Series) -> Entries:
-    cell, lag = np.divmod(values.index.to_numpy(np.int64), _LAGS)
-    return Entries(cell, lag + NO_LAG, values.to_numpy(np.float64))
 
 
 def absent_value(measure: Measure) -> float:
@@ -77,22 +69,41 @@ class ChangeLog:
 
     def replay(self, coverage: Coverage, release: int) -> Entries:
         """Return the last value stored up to `release` for each entry of `coverage`."""
-        days = coverage.starts.astype(np.int64)
+        days, ids = coverage.starts.astype(np.int64), self._ids(coverage)
         rows = slice(*np.searchsorted(self.day, [days[0], days[-1] + 1]))
-        ids = np.array([self.series_ids[key] for key in series_keys(coverage)])
         period, column = positions(self.day[rows], days), positions(self.series[rows], ids)
         inside = (period >= 0) & (column >= 0) & (self.release[rows] <= release)
-        cell = (period * len(ids) + column)[inside]
-        history = Entries(cell, self.lag_days[rows][inside], self.value[rows][inside]).keyed()
-        return _unkeyed(history[~history.index.duplicated(keep="last")])
+        cell, lag_days = (period * len(ids) + column)[inside], self.lag_days[rows][inside]
+        key = cell + np.prod(coverage.shape) * (lag_days - NO_LAG)
+        last = ~pd.Index(key).duplicated(keep="last")
+        return Entries(cell[last], lag_days[last], self.value[rows][inside][last])
 
+    def changes(self, tables: Sequence[Table], release: int) -> pd.DataFrame:
+        """Return the rows that turn the log into these tables: series_id, day, lag_days, value.
 
-def changes(table: Table, before: Entries) -> Entries:
-    """Return the entries that turn `before` into the table."""
-    old, new = before.keyed(), _entries(table).keyed()
-    keys, absent = old.index.union(new.index), absent_value(table.measure)
-    old, new = old.reindex(keys, fill_value=absent), new.reindex(keys, fill_value=absent)
-    return _unkeyed(new[(old != new) & (old.notna() | new.notna())])
+        Tables of one file may overlap. A value stated in any of them then holds for all.
+        """
+        old, new = [], []
+        for table in tables:
+            coverage = Coverage.of(table)
+            old.append(self._rows(coverage, self.replay(coverage, release)))
+            new.append(self._rows(coverage, _entries(table)))
+        before, after = (pd.concat(rows).drop_duplicates(_KEY) for rows in (old, new))
+        both = after.merge(before, "outer", _KEY, suffixes=("", "_before"), indicator="side")
+        both.loc[both["side"] == "right_only", "value"] = absent_value(tables[0].measure)
+        both.loc[both["side"] == "left_only", "value_before"] = absent_value(tables[0].measure)
+        value, value_before = both["value"], both["value_before"]
+        changed = (value != value_before) & (value.notna() | value_before.notna())
+        return both.loc[changed, [*_KEY, "value"]]
+
+    def _ids(self, coverage: Coverage) -> Ints:
+        return np.array([self.series_ids[key] for key in series_keys(coverage)])
+
+    def _rows(self, coverage: Coverage, entries: Entries) -> pd.DataFrame:
+        ids = self._ids(coverage)
+        period, column = np.divmod(entries.cell, len(ids))
+        key = (ids[column], coverage.starts[period].astype(np.int64), entries.lag_days)
+        return pd.DataFrame(dict(zip(_KEY, key, strict=True))).assign(value=entries.value)
 
 
 def _entries(table: Table) -> Entries:

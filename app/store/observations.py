@@ -1,11 +1,12 @@
 """Write and read the changes that releases make to their series."""
 
+from collections.abc import Sequence
 from itertools import repeat
 
 import numpy as np
 from sqlalchemy import ColumnElement, Connection, and_, select
 
-from app.inputs.changes import ChangeLog, SeriesKey, Stream, changes, series_keys
+from app.inputs.changes import ChangeLog, SeriesKey, Stream, series_keys
 from app.inputs.release import Coverage
 from app.inputs.tidy import Table
 from app.store.database import bulk_insert
@@ -45,26 +46,19 @@ def load_changes(
     return ChangeLog(_series_ids(db, stream), *columns)
 
 
-def add_table(db: Connection, release: int, source: str, table: Table) -> None:
-    """Store what the table changes. The caller holds the lock on releases."""
-    stream, coverage = Stream(table.measure, source, table.grain), Coverage.of(table)
-    keys, known = series_keys(coverage), _series_ids(db, stream)
-    new_series = ((*stream, *key) for key in keys if key not in known)
+def add_changes(db: Connection, release: int, stream: Stream, tables: Sequence[Table]) -> None:
+    """Store what a release's tables change in a stream. The caller holds the lock on releases."""
+    keys = {key for table in tables for key in series_keys(Coverage.of(table))}
+    new_series = [(*stream, *key) for key in sorted(keys - _series_ids(db, stream).keys())]
     bulk_insert(db, series, (*Stream._fields, "area", "age", "sex"), new_series)
 
-    days = table.starts.astype(np.int64)
-    log = load_changes(db, stream, release, (int(days[0]), int(days[-1])))
-    changed = changes(table, log.replay(coverage, release))
-    period, column = np.divmod(changed.cell, len(keys))
-    series_id = np.array([log.series_ids[key] for key in keys])[column]
-    # Rows in the order of the primary key load fastest.
-    order = np.lexsort((changed.lag_days, period, series_id))
-    value = np.where(np.isnan(changed.value), np.array(None), changed.value)
-    for start in range(0, len(order), _BATCH_ROWS):
-        batch = order[start : start + _BATCH_ROWS]
-        key = (
-            part.tolist()
-            for part in (series_id[batch], days[period[batch]], changed.lag_days[batch])
+    days = np.concatenate([table.starts for table in tables]).astype(np.int64)
+    log = load_changes(db, stream, release, (int(days.min()), int(days.max())))
+    changes = log.changes(tables, release)
+    for start in range(0, len(changes), _BATCH_ROWS):
+        *key, values = (
+            column.tolist() for _, column in changes[start : start + _BATCH_ROWS].items()
         )
-        rows = zip(*key, repeat(release), value[batch].tolist(), strict=False)
+        known = [value if value == value else None for value in values]
+        rows = zip(*key, repeat(release), known, strict=False)
         bulk_insert(db, observations, observations.c.keys(), rows)

@@ -1,5 +1,6 @@
 """Releases: each imported file with its bytes, its date and its areas."""
 
+from collections import defaultdict
 from dataclasses import asdict, replace
 from datetime import date
 from hashlib import sha256
@@ -9,10 +10,11 @@ from sqlalchemy import Connection, insert, select
 
 from app import clock
 from app.geography.tree import Area, Geography, switzerland
+from app.inputs.changes import Stream
 from app.inputs.release import Coverage, Release, release_day
 from app.inputs.tidy import Contents
 from app.store.database import bulk_insert, lock, upsert
-from app.store.observations import add_table
+from app.store.observations import add_changes
 from app.store.tables.inputs import areas, borders, raw_files, releases
 
 
@@ -56,8 +58,11 @@ def add_release(
         db.execute(insert(areas).values(release_id=release), list(map(asdict, contents.areas)))
     pairs = {(release, min(pair), max(pair)) for pair in contents.borders}
     bulk_insert(db, borders, borders.c.keys(), sorted(pairs))
+    streams = defaultdict(list)
     for table in tables:
-        add_table(db, release, contents.source, table)
+        streams[Stream(table.measure, contents.source, table.grain)].append(table)
+    for stream, of_stream in streams.items():
+        add_changes(db, release, stream, of_stream)
     return release
 
 

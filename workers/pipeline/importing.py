@@ -150,8 +150,9 @@ def _describe(contents: Contents, geography: Geography) -> list[str]:
 
 def _describe_table(table: Table, geography: Geography) -> str:
     first, last = (wording.period_label(table.grain, day.item()) for day in table.starts[[0, -1]])
+    noun = "count" if table.measure == "population" else table.grain
     parts = [
-        f"{wording.span_label(first, last)} ({wording.counted(len(table.starts), table.grain)})",
+        f"{wording.span_label(first, last)} ({wording.counted(len(table.starts), noun)})",
         wording.areas_label(table.areas, geography.level(table.areas[0])),
     ]
     values = table.rows["value"]

@@ -1,6 +1,7 @@
 """Which release wins, on both databases."""
 
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from datetime import UTC, date, datetime, timedelta
 
 import numpy as np
@@ -195,3 +196,12 @@ def test_any_order_of_import_gives_the_same_history(database, seen, files, data)
         by_hand[first : first + length, [["BE", "ZH"].index(a) for a in areas.split()]] = values
         as_of = (day + timedelta(i)).isoformat()
         assert_array_equal(seen(grid(four_weeks, "BE ZH"), as_of), by_hand.ravel())
+
+
+def test_tables_of_one_file_may_overlap(database, seen):
+    day = days("2021-12-31")
+    store(database, table(day, "BE ZH", 1, "0-64", measure="population"))
+    one = table(day, "BE ZH", [2, 2], "0-64", measure="population")
+    other = table(day, "ZH", [3, 4], "0-64 65+", measure="population")
+    store(database, replace(one, rows=one.rows[:1]), other)
+    assert_array_equal(seen(grid(day, "BE ZH", "0-64"), measure="population"), [2, 3])
