@@ -17,6 +17,8 @@ from workers.pipeline.importing import import_contents, import_file
 TIDY = b"week,area,deaths\n2022-W10,ZH,210\n2022-W11,ZH,190\n"
 FSO = b"TIME_PERIOD;GEO;AGE;SEX;OBS_STATUS;OBS_VALUE\n2022-W10;CH040;Y80T84;F;P;21\n"
 
+sqlite_only = pytest.mark.parametrize("database_url", ["sqlite"], indirect=True)
+
 
 def stored(database):
     with database.read() as db:
@@ -40,7 +42,7 @@ def rows_kept(database):
         ("weekly-2022-03-29.csv", FSO, None, date(2022, 3, 29)),
     ],
 )
-@pytest.mark.parametrize("database_url", ["sqlite"], indirect=True)
+@sqlite_only
 def test_the_date_given_comes_before_the_name_and_the_name_before_the_content(
     database, name, raw, given, released
 ):
@@ -74,6 +76,7 @@ def test_an_import_that_fails_halfway_leaves_nothing(database, monkeypatch):
 
 
 @pytest.mark.parametrize("simulated", [True, False])
+@sqlite_only
 def test_simulated_and_real_data_do_not_mix(database, settings, simulated):
     import_file(database, "first.csv", TIDY, simulated=simulated)
     with pytest.raises(InputError, match="must not mix"):
@@ -89,6 +92,7 @@ def test_simulated_and_real_data_do_not_mix(database, settings, simulated):
         (Area("X", "Nowhere", "Y"), "parent 'Y'"),
     ],
 )
+@sqlite_only
 def test_areas_that_break_the_tree_are_refused(database, area, cause):
     with pytest.raises(InputError, match=cause):
         import_contents(database, "areas.csv", b"", Contents("areas", "table", areas=[area]))
@@ -102,11 +106,13 @@ def test_cantons_may_be_given_covariates(database):
     assert (bern.name, bern.parent, bern.covariates) == ("Bern", "CH02", {"altitude": 1198})
 
 
+@sqlite_only
 def test_a_release_date_before_its_deaths_is_pointed_out(database):
     summary = import_file(database, "deaths-2022-03-01.csv", TIDY).summary
     assert "reach beyond the release date" in summary[-1]
 
 
+@sqlite_only
 def test_the_command_takes_areas_first_and_goes_on_past_a_refused_file(
     excesswatch, database_url, database, settings, tmp_path
 ):

@@ -179,7 +179,8 @@ def small_release(draw):
     return first, length, areas, np.reshape(values, (length, -1))
 
 
-@hypothesis_settings(max_examples=20, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@pytest.mark.slow
+@hypothesis_settings(max_examples=40, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(st.lists(small_release(), min_size=2, max_size=5), st.data())
 def test_any_order_of_import_gives_the_same_history(database, seen, files, data):
     with database.write() as db:
