@@ -1,0 +1,1 @@
+"""Heatwaves, their thresholds, and exposure-response curves."""
