@@ -1,14 +1,17 @@
 """A published run, as readers see it."""
 
+from dataclasses import dataclass
 from datetime import date, datetime
-from typing import Any
+from typing import Any, Literal, get_args
 
 from pydantic import BaseModel, ConfigDict, Field
 
 from app.geography.tree import Level
+from app.results.frame import Frame
 from models.periods import Grain
 
-KINDS = ("weekly", "summer", "pandemic", "heat")
+Kind = Literal["weekly", "summer", "pandemic", "heat"]
+KINDS: tuple[Kind, ...] = get_args(Kind)
 
 
 class RunInfo(BaseModel):
@@ -40,3 +43,13 @@ class RunDetail(RunInfo):
     areas: list[str] = Field(examples=[["CH01", "CH02"]])
     releases: list[int] = Field(description="The imports that it could see.")
     diagnostics: dict[str, Any] = Field(description="How its fits converged.")
+
+
+@dataclass(frozen=True)
+class Run:
+    detail: RunDetail
+    frame: Frame
+
+    @property
+    def info(self) -> RunInfo:
+        return RunInfo.model_construct(**{n: getattr(self.detail, n) for n in RunInfo.model_fields})

@@ -36,7 +36,9 @@ def _parse_url(text: str) -> URL:
 def _prepare_sqlite(connection: sqlite3.Connection, _record: object) -> None:
     # The driver's own transaction handling leaves reads and DDL outside the transaction.
     connection.isolation_level = None
-    connection.execute("PRAGMA auto_vacuum = FULL")
+    # Setting this waits for the write lock, which a reader must never do.
+    if connection.execute("PRAGMA page_count").fetchone() == (0,):
+        connection.execute("PRAGMA auto_vacuum = FULL")
     connection.execute("PRAGMA journal_mode = WAL")
     connection.execute("PRAGMA foreign_keys = ON")
 

@@ -1,0 +1,74 @@
+"""Excess deaths."""
+
+from typing import Any
+
+from fastapi import APIRouter, Response
+from pydantic import Field
+
+from app.api.dependencies import Store
+from app.api.parameters import RunQuery, SharedFilters
+from app.api.tables import AS_CSV, GroupedRow, Paging, Table
+from app.results.excess import excess_rows
+from app.store.runs import find_run
+
+router = APIRouter(tags=["Results"])
+
+
+def _bound(example: float) -> Any:
+    return Field(description="One end of the 95% interval.", examples=[example])
+
+
+class Excess(GroupedRow):
+    observed: int | None = Field(
+        description="Deaths registered so far. Null if any cell of the sum is unknown, "
+        "like all that rests on it.",
+        examples=[1300],
+    )
+    projected: float | None = Field(
+        description="Deaths once late registrations are in.", examples=[1341.5]
+    )
+    projected_lower: int | None = _bound(1322)
+    projected_upper: int | None = _bound(1365)
+    expected: float = Field(
+        description="Deaths expected from earlier years. Its interval bounds the count itself.",
+        examples=[1200.0],
+    )
+    expected_lower: int = _bound(1105)
+    expected_upper: int = _bound(1302)
+    excess: float | None = Field(description="`projected` - `expected`.", examples=[141.5])
+    excess_lower: int | None = _bound(36)
+    excess_upper: int | None = _bound(240)
+    relative_excess: float | None = Field(
+        description="`excess` / `expected`, as a fraction.", examples=[0.117917]
+    )
+    relative_excess_lower: float | None = _bound(0.03)
+    relative_excess_upper: float | None = _bound(0.2)
+    p_excess: float | None = Field(
+        description="The probability that `excess` is above 0; ties count half.", examples=[0.995]
+    )
+    covid_deaths: int | None = Field(
+        description="Confirmed COVID-19 deaths; null if the data cannot give this sum.",
+        examples=[12],
+    )
+    complete: bool = Field(
+        description="Whether every cell has under 0.5% of its deaths still to be registered.",
+        examples=[False],
+    )
+    unknown_cells: int = Field(
+        description="How many cells (period, area, age and sex) of the sum have no count.",
+        examples=[0],
+    )
+
+
+@router.get("/v1/excess", response_model=Table[Excess], responses=AS_CSV)
+def list_excess(
+    database: Store, filters: SharedFilters, page: Paging, run: RunQuery = "weekly"
+) -> Response:
+    """Observed, projected, expected and excess deaths, for any sum of periods, areas and strata.
+
+    Intervals come from joint draws, so they hold for the sum; never add those of its parts. An old
+    weekly run keeps only its summaries, and answers 410 to other sums.
+    """
+    with database.read() as db:
+        found = find_run(db, run)
+        return page.reply(Excess, excess_rows(db, found, filters), found.info)

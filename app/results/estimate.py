@@ -1,0 +1,129 @@
+"""Sum joint draws, then summarise them. Stored summaries and custom sums both come from here."""
+
+from collections.abc import Callable, Sequence
+from itertools import groupby
+
+import numpy as np
+
+from app.results.frame import Frame
+from app.results.rows import plain
+from app.results.selection import Group
+from app.results.tally import Tally, covid_name, sum_type
+from models.arrays import Floats
+from models.draws import summarise_excess
+from models.strata import ALL, AgeBand, Strata
+
+Loader = Callable[[str, int], Tally]
+"""Takes a node of the area tree and a year."""
+
+FIGURES: dict[str, type] = {
+    "observed": int,
+    "projected": float,
+    "projected_lower": int,
+    "projected_upper": int,
+    "expected": float,
+    "expected_lower": int,
+    "expected_upper": int,
+    "excess": float,
+    "excess_lower": int,
+    "excess_upper": int,
+    "relative_excess": float,
+    "relative_excess_lower": float,
+    "relative_excess_upper": float,
+    "p_excess": float,
+    "covid_deaths": int,
+    "complete": bool,
+    "unknown_cells": int,
+}
+_DECIMALS = 6
+_GROUPS_AT_ONCE = 366
+
+
+def estimate(
+    frame: Frame,
+    load: Loader,
+    nodes: Sequence[str],
+    periods: Sequence[Group],
+    strata: Sequence[Group],
+) -> Floats:
+    """Return (group of periods, group of strata, figure) for the sum of `nodes`."""
+    blocks = []
+    for start in range(0, len(periods), _GROUPS_AT_ONCE):
+        total = _sum_periods(frame, load, nodes, periods[start : start + _GROUPS_AT_ONCE])
+        blocks.append(np.stack([_figures(frame, total, g.members) for g in strata], axis=1))
+    # Adding zero turns -0.0 into 0.0.
+    return np.concatenate(blocks).round(_DECIMALS) + 0.0
+
+
+def plain_figures(figures: Floats) -> list[tuple[object, ...]]:
+    """Turn (row, figure) into rows of Python values, None where unknown."""
+    columns = (
+        values.astype(bool).tolist() if kind is bool else plain(values, whole=kind is int)
+        for values, kind in zip(figures.T, FIGURES.values(), strict=True)
+    )
+    return list(zip(*columns, strict=True))
+
+
+def _sum_periods(
+    frame: Frame, load: Loader, nodes: Sequence[str], groups: Sequence[Group]
+) -> Tally:
+    periods = frame.grid.periods
+    starts = np.array([group.members[0] for group in groups])
+    stops = np.array([group.members[-1] + 1 for group in groups])
+    total: Tally = {}
+    for year in np.unique(periods.years[starts.min() : stops.max()]).tolist():
+        held = periods.year_slice(year, year)
+        firsts, lasts = (ends.clip(held.start, held.stop) - held.start for ends in (starts, stops))
+        parts = [(g, slice(firsts[g], lasts[g])) for g in np.flatnonzero(firsts < lasts)]
+        for node in nodes:
+            for name, values in load(node, year).items():
+                if name not in total:
+                    total[name] = np.zeros((len(groups), *values.shape[1:]), sum_type(values))
+                for group, part in parts:
+                    total[name][group] += values[part].sum(axis=0, dtype=sum_type(values))
+    return total
+
+
+def _figures(frame: Frame, total: Tally, members: Sequence[int]) -> Floats:
+    def summed(name: str) -> Floats:
+        return total[name][:, members].sum(axis=1, dtype=sum_type(total[name]))
+
+    observed, expected_mean = summed("observed"), summed("expected_mean")
+    expected, late = summed("expected"), summed("late")
+    figures = summarise_excess(observed, expected_mean, expected, late) | {
+        "observed": observed,
+        "covid_deaths": _covid_deaths(frame, total, members),
+        "complete": summed("incomplete") == 0,
+        "unknown_cells": summed("unknown"),
+    }
+    return np.stack([figures[name] for name in FIGURES], axis=-1)
+
+
+def _covid_deaths(frame: Frame, total: Tally, members: Sequence[int]) -> Floats:
+    """Take each sum from the coarsest split that knows it: finer ones lack deaths of no age."""
+    ages, sex = describe(frame.grid.strata, members)
+    deaths = np.full(len(total["observed"]), np.nan)
+    for split, strata in enumerate(frame.covid_strata):
+        parts = [strata.select(age, sex) for age in ages]
+        if all(parts):
+            chosen = [stratum for part in parts for stratum in part or ()]
+            known = total[covid_name(split)][:, chosen].sum(axis=1)
+            deaths = np.where(np.isnan(deaths), known, deaths)
+    return deaths
+
+
+def describe(strata: Strata, members: Sequence[int]) -> tuple[list[AgeBand], str]:
+    """Return the ages of these strata, with bands that touch joined, and their sex."""
+    each = strata.each
+    ages: list[AgeBand] = []
+    for age, _ in groupby(each[member].age for member in members):
+        joins = bool(ages) and ages[-1].stop == age.start
+        ages.append(AgeBand(ages.pop().start, age.stop) if joins else age)
+    sexes = {each[member].sex for member in members}
+    return ages, sexes.pop() if len(sexes) == 1 else ALL
+
+
+def stratum_labels(strata: Strata, members: Sequence[int]) -> tuple[str, str]:
+    """Return the age and the sex under which a summary of these strata is stored."""
+    ages, sex = describe(strata, members)
+    return ",".join(map(str, ages)), sex

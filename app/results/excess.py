@@ -1,0 +1,92 @@
+"""Answer a question about excess deaths: from summaries where they hold it, else from draws."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from sqlalchemy import Connection
+
+from app.errors import ParameterError, UserError
+from app.inputs.wording import period_label
+from app.results import summaries
+from app.results.estimate import FIGURES, estimate, plain_figures, stratum_labels
+from app.results.filters import Filters
+from app.results.rows import LazyRows, Row
+from app.results.run import Run
+from app.results.selection import Selection, select
+from app.store.draws import load_tally
+from app.store.estimates import load_estimates
+
+Figures = list[tuple[Any, ...]]
+
+
+class DrawsGoneError(UserError):
+    status = 410
+
+
+def excess_rows(db: Connection, run: Run, filters: Filters) -> LazyRows:
+    """The rows are made when they are sliced, so `db` must still be open then."""
+    selection = select(_within(run, filters), run.frame.grid, run.frame.geography)
+
+    def make(rows: range) -> list[Row]:
+        figures = from_summaries(db, run, selection, rows) or from_draws(db, run, selection, rows)
+        made = selection.columns(rows)
+        for row, values in zip(made, figures, strict=True):
+            row.update(zip(FIGURES, values, strict=True))
+        return made
+
+    return LazyRows(len(selection), make)
+
+
+def _within(run: Run, filters: Filters) -> Filters:
+    """Refuse a time that the run does not touch; end with the last deaths unless told."""
+    periods, observed_to = run.frame.grid.periods, run.frame.observed_to
+    first_day, last_day = filters.first_day or periods.first, filters.last_day
+    if first_day > periods.last_day or (last_day and last_day < periods.first):
+        span = " to ".join(
+            period_label(periods.grain, d) for d in (periods.first, periods.last_day)
+        )
+        raise ParameterError(
+            "from" if first_day > periods.last_day else "to",
+            f"run {run.detail.id} covers {span}; choose another `run` from /v1/runs, "
+            "or make one with `excesswatch run --years`",
+        )
+    if last_day is None and observed_to and first_day <= observed_to:
+        return replace(filters, last_day=observed_to)
+    return filters
+
+
+def from_summaries(db: Connection, run: Run, selection: Selection, rows: range) -> Figures | None:
+    """Return None unless every row is stored."""
+    frame = run.frame
+    ts, areas, ss = (axis.tolist() for axis in selection.positions(rows))
+    nodes = {a: frame.cover(selection.areas[a].members) for a in set(areas)}
+    if any(len(cover) > 1 for cover in nodes.values()):
+        return None
+    strata = {s: stratum_labels(frame.grid.strata, selection.strata[s].members) for s in set(ss)}
+    periods = {t: selection.periods[t].columns for t in set(ts)}
+    spans = {t: (columns["from"], columns["to"]) for t, columns in periods.items()}
+    stored = load_estimates(
+        db, run.detail.id, [cover[0] for cover in nodes.values()], strata.values(), spans.values()
+    )
+    try:
+        return [
+            stored[*nodes[a], *strata[s], *spans[t]] for t, a, s in zip(ts, areas, ss, strict=True)
+        ]
+    except KeyError:
+        return None
+
+
+def from_draws(db: Connection, run: Run, selection: Selection, rows: range) -> Figures:
+    if not run.detail.has_draws:
+        raise DrawsGoneError(
+            f"this sum needs the draws of run {run.detail.id}, which are no longer kept. "
+            f"Still there: {summaries.KEPT}. For any other sum, use `run=weekly` or run it again"
+        )
+    t, a, s = selection.positions(rows)
+    periods, load = selection.periods[t[0] : t[-1] + 1], partial(load_tally, db, run)
+    areas, place = np.unique(a, return_inverse=True)
+    covers = (run.frame.cover(selection.areas[area].members) for area in areas)
+    figures = np.stack([estimate(run.frame, load, c, periods, selection.strata) for c in covers])
+    return plain_figures(figures[place, t - t[0], s])

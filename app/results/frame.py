@@ -1,0 +1,72 @@
+"""The axes of a run, and the tree of areas above them."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from typing import Any, Self
+
+from app.geography.tree import Area, Geography, switzerland
+from app.inputs.cube import Grid
+from models.periods import Periods
+from models.strata import AgeBand, Strata
+
+
+@dataclass(frozen=True)
+class Frame:
+    grid: Grid
+    geography: Geography
+    covid_strata: tuple[Strata, ...]
+    """How each array of COVID-19 deaths is split, coarsest first."""
+    observed_to: date | None
+
+    @cached_property
+    def nodes(self) -> Counter[str]:
+        """The grid's areas and all that hold them, each with how many of the grid's it holds."""
+        return self._count_up(self.grid.areas)
+
+    def _count_up(self, areas: Iterable[str]) -> Counter[str]:
+        return Counter(up for area in areas for up in self.geography.lineage(area))
+
+    def cover(self, members: Iterable[int]) -> list[str]:
+        """Return the fewest nodes that together are exactly these areas of the grid."""
+        areas = [self.grid.areas[member] for member in members]
+        whole = {node for node, held in self._count_up(areas).items() if held == self.nodes[node]}
+        return sorted(node for node in whole if self.geography.areas[node].parent not in whole)
+
+    def to_json(self) -> dict[str, Any]:
+        """Imported areas are kept too, so that a later areas file cannot change the run."""
+        periods = self.grid.periods
+        imported = (self.geography.areas[n] for n in self.nodes if n not in switzerland().areas)
+        return {
+            "grain": periods.grain,
+            "first_day": periods.first.isoformat(),
+            "periods": periods.count,
+            "areas": self.grid.areas,
+            "strata": _strata_to_json(self.grid.strata),
+            "covid_strata": list(map(_strata_to_json, self.covid_strata)),
+            "imported_areas": [(a.code, a.name, a.parent, a.aliases) for a in imported],
+        }
+
+    @classmethod
+    def from_json(cls, saved: Mapping[str, Any], observed_to: date | None) -> Self:
+        periods = Periods(saved["grain"], date.fromisoformat(saved["first_day"]), saved["periods"])
+        imported = (
+            Area(code, name, parent, aliases=tuple(aliases))
+            for code, name, parent, aliases in saved["imported_areas"]
+        )
+        return cls(
+            Grid(periods, tuple(saved["areas"]), _strata_from_json(saved["strata"])),
+            switzerland().extended(imported),
+            tuple(map(_strata_from_json, saved["covid_strata"])),
+            observed_to,
+        )
+
+
+def _strata_to_json(strata: Strata) -> dict[str, list[str]]:
+    return {"ages": list(map(str, strata.ages)), "sexes": list(strata.sexes)}
+
+
+def _strata_from_json(saved: Mapping[str, list[str]]) -> Strata:
+    return Strata(tuple(map(AgeBand.parse, saved["ages"])), tuple(saved["sexes"]))

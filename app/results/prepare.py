@@ -1,0 +1,135 @@
+"""The heavy part of storing a run, done before any transaction is open."""
+
+import os
+import weakref
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from tempfile import TemporaryFile
+
+import numpy as np
+
+from app.geography.tree import Geography, switzerland
+from app.inputs.cube import Cube
+from app.inputs.wording import listed
+from app.results.findings import AreaDraws, Findings
+from app.results.frame import Frame
+from app.results.summaries import Summary, summarise
+from app.results.tally import Tally, covid_name, decode, encode, sum_type
+
+
+class Spool:
+    """Blobs by area and year in a temporary file, so that memory holds one area at a time."""
+
+    def __init__(self) -> None:
+        self._file = TemporaryFile()  # noqa: SIM115
+        self._places: dict[tuple[str, int], tuple[int, int]] = {}
+        weakref.finalize(self, self._file.close)
+
+    def add(self, area: str, year: int, tally: Tally) -> None:
+        self._places[area, year] = self._file.seek(0, os.SEEK_END), self._file.write(encode(tally))
+
+    def load(self, area: str, year: int) -> Tally:
+        return decode(self._read(area, year))
+
+    def _read(self, area: str, year: int) -> bytes:
+        start, size = self._places[area, year]
+        self._file.seek(start)
+        return self._file.read(size)
+
+    def __iter__(self) -> Iterator[tuple[str, int, bytes]]:
+        return ((area, year, self._read(area, year)) for area, year in self._places)
+
+
+@dataclass(frozen=True)
+class Prepared:
+    findings: Findings
+    frame: Frame
+    notes: list[str]
+    summaries: list[Summary]
+    blobs: Spool
+
+
+def prepare(findings: Findings, geography: Geography) -> Prepared:
+    """Read `findings.draws`, sum them up the tree of areas, and summarise them."""
+    grid = findings.grid
+    covid = sorted(findings.covid, key=lambda cube: len(cube.grid.strata))
+    _check_cells(findings)
+    with_deaths = grid.periods.ends[~np.isnan(findings.observed).all(axis=(1, 2))]
+    observed_to = with_deaths[-1].item() if len(with_deaths) else None
+    frame = Frame(grid, geography, tuple(cube.grid.strata for cube in covid), observed_to)
+    years = np.unique(grid.periods.years).tolist()
+    spool = Spool()
+    for position, (area, draws) in enumerate(zip(grid.areas, findings.draws, strict=True)):
+        _check_draws(draws, area, (len(grid.periods), len(grid.strata)))
+        tally = _tally(findings, covid, position, draws)
+        for year in years:
+            part = grid.periods.year_slice(year, year)
+            spool.add(area, year, {name: values[part] for name, values in tally.items()})
+    _sum_up_the_tree(frame, years, spool)
+    summaries = list(summarise(frame, lru_cache(len(years))(spool.load)))
+    return Prepared(findings, frame, [*findings.notes, *_partial_areas(frame)], summaries, spool)
+
+
+def _check_cells(findings: Findings) -> None:
+    grid = findings.grid
+    if not findings.observed.shape == findings.complete.shape == grid.shape:
+        raise ValueError(f"observed and complete must have the grid's shape {grid.shape}")
+    for cube in findings.covid:
+        if (cube.grid.periods, cube.grid.areas) != (grid.periods, grid.areas):
+            raise ValueError("COVID-19 deaths must be on the grid's periods and areas")
+
+
+def _check_draws(draws: AreaDraws, area: str, cells: tuple[int, int]) -> None:
+    if draws.area != area:
+        raise ValueError(f"draws must follow the grid's areas: got {draws.area} for {area}")
+    shapes = draws.expected_mean.shape, draws.expected.shape[:-1], draws.late.shape
+    if shapes != (cells, cells, draws.expected.shape):
+        raise ValueError(f"the draws of {area} must have the grid's periods and strata {cells}")
+    if not np.isfinite(draws.expected_mean).all() or draws.expected.min() < 0:
+        raise ValueError(f"the expected deaths of {area} must be finite and not negative")
+
+
+def _tally(findings: Findings, covid: list[Cube], position: int, draws: AreaDraws) -> Tally:
+    observed = findings.observed[:, position]
+    return {
+        "observed": observed.astype(float),
+        "unknown": np.isnan(observed),
+        "incomplete": ~findings.complete[:, position] | np.isnan(observed),
+        "expected_mean": draws.expected_mean.astype(float),
+        "expected": draws.expected,
+        "late": draws.late,
+        **{covid_name(split): cube.values[:, position] for split, cube in enumerate(covid)},
+    }
+
+
+def _sum_up_the_tree(frame: Frame, years: list[int], spool: Spool) -> None:
+    children = defaultdict(list)
+    for node in frame.nodes:
+        if parent := frame.geography.areas[node].parent:
+            children[parent].append(node)
+    for parent in sorted(children, key=lambda node: -len(frame.geography.lineage(node))):
+        for year in years:
+            total: Tally = {}
+            for child in children[parent]:
+                for name, values in spool.load(child, year).items():
+                    total[name] = total.get(name, 0) + values.astype(sum_type(values))
+            spool.add(parent, year, total)
+
+
+def _partial_areas(frame: Frame) -> list[str]:
+    """Warn where a sum carries the name of more than it holds."""
+    swiss, areas = switzerland(), set(frame.grid.areas)
+    sums = [node for node in frame.nodes if node in swiss.areas and node not in areas]
+    lacking = {
+        node: {
+            canton
+            for canton in swiss.leaves(node)
+            if canton not in frame.nodes and areas.isdisjoint(swiss.lineage(canton))
+        }
+        for node in sums
+    }
+    partial = [node for node in sums if lacking[node]]
+    missing = set().union(*lacking.values())
+    return [f"Sums for {listed(partial)} leave out {listed(missing)}."] if partial else []

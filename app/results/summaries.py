@@ -1,0 +1,63 @@
+"""Which sums are worked out in advance, and kept after the draws are gone."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from app.geography.tree import Level
+from app.results.estimate import Loader, estimate, plain_figures, stratum_labels
+from app.results.filters import Filters
+from app.results.frame import Frame
+from app.results.selection import Group, group_periods, group_strata
+from models.arrays import Floats
+from models.strata import AgeBand, Strata
+
+KEPT = (
+    "weeks and years of single areas, for all ages, each band, 0-64, 65+ or one sex "
+    "(a country also by age and sex; a municipality only in total)"
+)
+BROAD_AGES = (AgeBand(0, 65), AgeBand(65))
+
+
+@dataclass(frozen=True)
+class Summary:
+    """One node's figures, (group of periods, group of strata, figure)."""
+
+    area: str
+    periods: list[tuple[str, str, str]]
+    """Label, first day and last day."""
+    strata: list[tuple[str, str]]
+    """Age and sex."""
+    figures: Floats
+
+    def rows(self) -> Iterator[tuple[object, ...]]:
+        for position, stratum in enumerate(self.strata):
+            figures = plain_figures(self.figures[:, position])
+            for period, values in zip(self.periods, figures, strict=True):
+                yield self.area, *stratum, *period, *values
+
+
+def summarise(frame: Frame, load: Loader) -> Iterator[Summary]:
+    periods = [*_kept_periods(frame, "week"), *_kept_periods(frame, "year")]
+    labels = [tuple(map(str, group.columns.values())) for group in periods]
+    for node in frame.nodes:
+        strata = _kept_strata(frame.grid.strata, frame.geography.level(node))
+        figures = estimate(frame, load, [node], periods, list(strata.values()))
+        yield Summary(node, [(a, b, c) for a, b, c in labels], list(strata), figures)
+
+
+def _kept_periods(frame: Frame, word: str) -> list[Group]:
+    """A year under way ends with its last deaths, as it does in a reply."""
+    periods, last = frame.grid.periods, frame.observed_to
+    so_far = group_periods(Filters(by=(word,), last_day=last), periods)
+    return so_far + group_periods(Filters(by=(word,)), periods)[len(so_far) :]
+
+
+def _kept_strata(strata: Strata, level: Level) -> dict[tuple[str, str], Group]:
+    wanted = [Filters()]
+    if level != "municipality":
+        wanted += [Filters(ages=(age,)) for age in BROAD_AGES if age.parts(strata.ages)]
+        wanted += [Filters(by=("age",))]
+        by_sex = wanted if level == "country" else wanted[:1]
+        wanted += [replace(filters, by=(*filters.by, "sex")) for filters in by_sex]
+    groups = (group for filters in wanted for group in group_strata(filters, strata))
+    return {stratum_labels(strata, group.members): group for group in groups}

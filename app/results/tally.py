@@ -1,0 +1,54 @@
+"""All that a run knows of one area in one year, and how it is stored.
+
+Every array starts with (period, stratum) and can be summed over periods, areas and strata:
+
+    observed        NaN where unknown
+    unknown         how many cells are unknown
+    incomplete      how many cells are not complete
+    expected_mean
+    expected, late  with a last axis of joint draws
+    covid_0, ...    NaN where unknown; each with strata of its own
+"""
+
+import io
+from typing import Any
+
+import numpy as np
+import zstandard
+from numpy.typing import NDArray
+
+from app.errors import UserError
+
+Tally = dict[str, NDArray[Any]]
+_FORMAT = b"EWD1"
+"""A blob is these bytes, then one zstd frame that holds a NumPy .npz without pickles."""
+
+
+def covid_name(split: int) -> str:
+    return f"covid_{split}"
+
+
+def sum_type(values: NDArray[Any]) -> type[np.float64 | np.int32]:
+    """Stored integers are as narrow as they can be, so sums must widen them."""
+    return np.float64 if values.dtype.kind == "f" else np.int32
+
+
+def _narrow(values: NDArray[Any]) -> NDArray[Any]:
+    if values.dtype.kind == "f":
+        return values
+    lowest, highest = int(values.min()), int(values.max())
+    return values.astype(np.min_scalar_type(highest if lowest >= 0 else min(lowest, -highest - 1)))
+
+
+def encode(tally: Tally) -> bytes:
+    archive = io.BytesIO()
+    arrays: dict[str, Any] = {name: _narrow(values) for name, values in tally.items()}
+    np.savez(archive, **arrays)
+    return _FORMAT + zstandard.compress(archive.getbuffer(), 1)
+
+
+def decode(blob: bytes) -> Tally:
+    if not blob.startswith(_FORMAT):
+        raise UserError("these draws were written by a newer excesswatch: upgrade this one")
+    with np.load(io.BytesIO(zstandard.decompress(blob[len(_FORMAT) :])), allow_pickle=False) as npz:
+        return dict(npz)

@@ -1,0 +1,82 @@
+import re
+
+import pytest
+from fastapi.testclient import TestClient
+from sqlalchemy import text
+
+from app.api.access import GUARDED, NEVER_PUBLIC
+from app.api.app import create_app
+from app.errors import UserError
+from app.settings import Settings
+from app.store.database import Database
+from app.store.keys import create_key, revoke_key
+
+
+def client_of(database, public_reads=False):
+    app = create_app(database, Settings(public_reads=public_reads))
+    app.add_api_route("/write", lambda: "done", methods=["POST"], dependencies=[GUARDED])
+    app.add_api_route("/private", lambda: "seen", dependencies=[GUARDED, NEVER_PUBLIC])
+    return TestClient(app)
+
+
+def bearer(key):
+    return {"Authorization": f"Bearer {key}"}
+
+
+@pytest.fixture
+def keys(database):
+    with database.write() as db:
+        return {scope: create_key(db, f"to {scope}", scope) for scope in ("read", "write")}
+
+
+def test_every_route_but_the_probes_needs_a_key(database):
+    client = client_of(database)
+    for path, operations in client.get("/openapi.json").json()["paths"].items():
+        for method, operation in operations.items():
+            reply = client.request(method, re.sub(r"{\w+}", "1", path))
+            is_probe = path in ("/healthz", "/readyz")
+            assert reply.status_code == (200 if is_probe else 401), path
+            assert is_probe or operation["security"] == [{"HTTPBearer": []}, {"HTTPBasic": []}]
+            assert is_probe or reply.headers["WWW-Authenticate"].startswith("Basic")
+
+
+def test_a_key_works_as_bearer_or_password_until_it_is_revoked(database, keys):
+    client = client_of(database)
+    assert client.get("/v1/runs", headers=bearer(keys["read"])).status_code == 200
+    assert client.get("/v1/runs", auth=("anyone", keys["read"])).status_code == 200
+    assert client.get("/v1/runs", headers=bearer(keys["read"][:-1])).status_code == 401
+    assert client.get("/v1/runs", headers={"Authorization": "Basic ?"}).status_code == 401
+    with database.write() as db:
+        revoke_key(db, "to read")
+    assert client.get("/v1/runs", headers=bearer(keys["read"])).status_code == 401
+    assert client.get("/v1/runs", headers=bearer(keys["write"])).status_code == 200
+
+
+def test_public_reads_open_neither_writes_nor_private_routes(database, keys):
+    client = client_of(database, public_reads=True)
+    callers = [{}, bearer(keys["read"]), bearer(keys["write"])]
+    assert [client.get("/v1/runs", headers=h).status_code for h in callers] == [200, 200, 200]
+    assert [client.get("/private", headers=h).status_code for h in callers] == [401, 200, 200]
+    assert [client.post("/write", headers=h).status_code for h in callers] == [401, 403, 200]
+
+
+def test_keys_are_not_stored_and_names_in_use_are_unique(database, keys):
+    with database.write() as db:
+        assert keys["read"] not in str(db.execute(text("SELECT * FROM api_keys")).all())
+        with pytest.raises(UserError, match="exists"):
+            create_key(db, "to read", "write")
+        revoke_key(db, "to read")
+        assert create_key(db, "to read", "read") != keys["read"]
+
+
+def test_without_a_database_the_service_is_alive_but_not_ready(tmp_path):
+    client = client_of(Database(f"sqlite:///{tmp_path}/no/such.db"))
+    assert [client.get(path).status_code for path in ("/healthz", "/readyz")] == [200, 503]
+
+
+def test_the_manual_loads_nothing_from_other_hosts(tmp_path):
+    client = client_of(Database(f"sqlite:///{tmp_path}/unused.db"))
+    page = client.get("/").text
+    files = re.findall(r'(?:src|href)="([^"]+)"', page)
+    assert "://" not in page
+    assert {client.get(file).status_code for file in files} == {200}

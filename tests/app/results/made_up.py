@@ -1,0 +1,63 @@
+"""Small made-up findings, with their draws at hand as (period, area, stratum, draw)."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from app.geography.tree import switzerland
+from app.inputs.cube import Cube, Grid
+from app.results.findings import AreaDraws, Findings
+from app.results.prepare import prepare
+from app.store.runs import publish
+from models.periods import Periods
+from models.strata import SEXES, Strata, bands_from_edges
+
+STRATA = Strata(bands_from_edges([40, 65, 80]), SEXES)
+GRID = Grid(Periods.of_years("week", 2020, 2021), ("ZH", "BE", "GE", "VD", "FR"), STRATA)
+DRAWS = 80
+
+
+@dataclass
+class Truth:
+    grid: Grid
+    observed: np.ndarray
+    complete: np.ndarray
+    mean: np.ndarray
+    expected: np.ndarray
+    late: np.ndarray
+
+    def findings(self, **fields):
+        draws = (
+            AreaDraws(area, self.mean[:, i], self.expected[:, i], self.late[:, i])
+            for i, area in enumerate(self.grid.areas)
+        )
+        plain = Findings(
+            "weekly", self.grid, self.observed, self.complete, draws, [], [], [], {}, []
+        )
+        return replace(plain, **fields)
+
+    def publish(self, database, geography=None, **fields):
+        prepared = prepare(self.findings(**fields), geography or switzerland())
+        with database.write() as db:
+            return publish(db, prepared)
+
+
+def made_up(grid=GRID, known=83):
+    """The first `known` periods have deaths, the last three of them not yet all."""
+    rng = np.random.default_rng(known)
+    mean = rng.uniform(0.2, 150, grid.shape)
+    shared = rng.lognormal(0, 0.05, DRAWS)
+    observed = rng.poisson(mean).astype(float)
+    observed[known:] = np.nan
+    complete = np.zeros(grid.shape, bool)
+    complete[: known - 3] = True
+    late = np.zeros((*grid.shape, DRAWS), np.int32)
+    late[known - 3 : known] = rng.integers(-1, 9, late[:3].shape)
+    expected = rng.poisson(mean[..., None] * shared).astype(np.int32)
+    return Truth(grid, observed, complete, mean, expected, late)
+
+
+def covid_cube(strata, deaths_per_cell, grid=GRID):
+    grid = replace(grid, strata=strata)
+    unused = np.zeros(grid.shape, np.int32)
+    return Cube(grid, np.full(grid.shape, float(deaths_per_cell)), unused, unused.astype("M8[D]"))

@@ -1,0 +1,30 @@
+import numpy as np
+import pytest
+
+from models.draws import interval, summarise_excess
+
+
+def test_an_interval_leaves_out_25_of_1000_draws_at_each_end():
+    assert interval(np.random.default_rng(1).permutation(1000)) == (25, 974)
+
+
+def test_excess_matches_a_hand_calculation():
+    expected, late = np.array([[8, 11, 12, 0]]), np.array([[0, 1, 1, 2]])
+    summary = summarise_excess(np.array([10.0]), np.array([8.0]), expected, late)
+    # The excess draws are 2, 0, -1 and 12.
+    wanted = {
+        "projected": 11,
+        "excess": 3,
+        "excess_lower": -1,
+        "relative_excess": 3 / 8,
+        "relative_excess_upper": 12 / 8,
+        "p_excess": 2.5 / 4,
+    }
+    assert {name: summary[name].item() for name in wanted} == pytest.approx(wanted)
+
+
+def test_relative_excess_is_unknown_where_nobody_is_expected_to_die():
+    none = np.zeros((1, 4), int)
+    summary = summarise_excess(np.ones(1), np.zeros(1), none, none)
+    assert summary["excess"] == 1
+    assert np.isnan(summary["relative_excess"])
