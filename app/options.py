@@ -21,22 +21,21 @@ def _normal_years(value: Any) -> str:
     return match[0]
 
 
-class RunOptions(BaseModel):
+Years = Annotated[str, BeforeValidator(_normal_years)]
+
+
+def span_of(years: str | None) -> tuple[int, int] | None:
+    return None if years is None else (int(years[:4]), int(years[-4:]))
+
+
+class CommonOptions(BaseModel):
+    """What the weekly run and every study take."""
+
     model_config = ConfigDict(frozen=True, extra="forbid")
 
-    years: Annotated[str, BeforeValidator(_normal_years)] | None = Field(
-        None,
-        description="A year, or a span like 2015-2019; by default the last two with deaths.",
-        examples=["2022"],
-    )
     as_of: date | None = Field(None, description="Use only what was known on this day.")
     level: Level | None = Field(None, description="By default the finest that the data carry.")
     grain: Grain | None = Field(None, description="By default the finest that the data carry.")
-    weather: WeatherMode = Field(
-        "typical",
-        description="With `typical` a heatwave is excess; with `observed` it is expected.",
-    )
-    weighting: Weighting = Field("stacking", description="How the ensemble's members are weighed.")
     engine: Engine = Field("laplace", description="What fits the models.")
     seed: int = Field(0, ge=0, lt=2**31, description="The same seed gives the same numbers.")
 
@@ -50,6 +49,19 @@ class RunOptions(BaseModel):
             cause = first["msg"].removeprefix("Value error, ")
             raise ParameterError(str(first["loc"][0]).replace("_", "-"), cause) from None
 
+
+class RunOptions(CommonOptions):
+    years: Years | None = Field(
+        None,
+        description="A year, or a span like 2015-2019; by default the last two with deaths.",
+        examples=["2022"],
+    )
+    weather: WeatherMode = Field(
+        "typical",
+        description="With `typical` a heatwave is excess; with `observed` it is expected.",
+    )
+    weighting: Weighting = Field("stacking", description="How the ensemble's members are weighed.")
+
     @property
     def year_span(self) -> tuple[int, int] | None:
-        return None if self.years is None else (int(self.years[:4]), int(self.years[-4:]))
+        return span_of(self.years)

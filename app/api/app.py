@@ -5,22 +5,34 @@ from importlib.metadata import version
 
 from fastapi import Depends, FastAPI
 from fastapi.middleware.gzip import GZipMiddleware
-from fastapi.responses import RedirectResponse
 from fastapi_offline import FastAPIOffline
 
 from app.api import probes
 from app.api.access import GUARDED
 from app.api.parameters import refuse_stray_parameters
 from app.api.problems import PROBLEM_RESPONSES, answer_errors_as_problems
+from app.pages.site import add_pages
 from app.settings import Settings
 from app.store.database import Database
 
 # Modules of this package with a `router`, in the order that /docs shows them.
 ROUTERS: tuple[str, ...] = (
-    # One module a line.
+    "excess",
+    "fso_monitor",
+    "validation",
+    "runs",
+    "heatwaves",
+    "heat",
+    "outlook",
+    "pandemic",
+    "alerts",
+    "webhooks",
+    "reports",
     "deaths",
     "imports",
     "areas",
+    "feeds",
+    "jobs",
 )
 
 _DESCRIPTION = """How many more people died than expected, for any weeks, areas, ages and sexes.
@@ -51,5 +63,5 @@ def create_app(database: Database, settings: Settings, local: bool = False) -> F
         router = import_module(f"{__package__}.{name}").router
         app.include_router(router, dependencies=[GUARDED, Depends(refuse_stray_parameters)])
     app.include_router(probes.router)
-    app.add_api_route("/", lambda: RedirectResponse("docs"), include_in_schema=False)
+    add_pages(app)
     return app

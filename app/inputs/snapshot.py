@@ -53,7 +53,7 @@ class Snapshot:
         self.source_rank = source_rank
         self.release_ids = tuple(release.id for release in visible)
         self.simulated = any(release.simulated for release in stored)
-        self._database = database
+        self.database = database
         self._visible = visible
         self._layouts: dict[Measure, list[Layout]] = {}
         self._entries: dict[Layout, Entries] = {}
@@ -140,7 +140,7 @@ class Snapshot:
         entries = self._entries.pop(layout, None)
         if entries is None:
             stream = Stream(layout.measure, layout.source, layout.grain)
-            log = _change_log(self._database, stream, tuple(self._releases_of[stream]))
+            log = _change_log(self.database, stream, tuple(self._releases_of[stream]))
             entries = log.replay(layout, layout.release)
         self._entries[layout] = entries
         if len(self._entries) > _CACHED_TABLES:

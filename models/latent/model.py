@@ -17,6 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from models.arrays import Floats, Ints
+from models.choices import Engine
 from models.latent.priors import CorrelationPrior, GammaPrior, MixingPrior, SdPrior
 
 Columns = Mapping[str, NDArray[Any]]
@@ -170,6 +171,7 @@ class Problem:
     draws: int = 1000
     discard: tuple[str, ...] = ()
     """Terms whose draws are not wanted."""
+    engine: Engine = "laplace"
 
 
 @dataclass(frozen=True)

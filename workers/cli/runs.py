@@ -34,7 +34,7 @@ def run(
     from app.settings import Settings
     from app.store.schema import open_database
     from workers.cli.findings import print_findings, run_json
-    from workers.pipeline.weekly import run_weekly
+    from workers.pipeline.kinds import run_here
 
     options = RunOptions.given(
         years=years,
@@ -49,7 +49,7 @@ def run(
     settings = Settings()
     database = open_database(settings)
     with progress_bars() as progress:
-        run_id = run_weekly(database, settings, options, progress)
+        run_id = run_here("weekly", database, settings, options, progress)
     if as_json:
         results.print(run_json(database, run_id))
     else:

@@ -20,7 +20,8 @@ def _engine_fingerprint() -> bytes:
 
 def fit_key(problem: Problem) -> str:
     digest = hashlib.sha256(_engine_fingerprint())
-    digest.update(repr((problem.model, problem.seed, problem.draws, problem.discard)).encode())
+    choices = (problem.model, problem.seed, problem.draws, problem.discard, problem.engine)
+    digest.update(repr(choices).encode())
     columns = [problem.columns[name] for name in sorted(problem.model.reads())]
     for array in (problem.outcome, problem.offset, *columns):
         digest.update(f"{array.dtype}{array.shape}".encode())

@@ -6,21 +6,19 @@ from typing import Any
 
 import numpy as np
 from sqlalchemy import Connection
-from threadpoolctl import threadpool_limits
 
 from app.inputs.cube import Cube
-from app.inputs.snapshot import Snapshot, open_snapshot
+from app.inputs.snapshot import Snapshot
 from app.options import RunOptions
 from app.results.findings import AreaDraws, Findings
 from app.results.monitor import Monitor
 from app.results.prepare import Prepared, prepare
 from app.settings import Settings
-from app.store.database import Database
 from app.store.monitor import save_monitor
 from app.store.runs import prune_draws, publish
 from models.baseline.ensemble import Ensemble, fit_ensembles
 from models.latent.model import Fitter
-from workers.pipeline.fits import Progress, local_fitter, no_progress
+from workers.pipeline.fits import Progress, no_progress
 from workers.pipeline.fso_monitor import compute_monitor
 from workers.pipeline.inputs import load_inputs
 from workers.pipeline.projection import Projection, project
@@ -44,18 +42,6 @@ class WeeklyRun:
         return run_id
 
 
-def run_weekly(
-    database: Database, settings: Settings, options: RunOptions, progress: Progress = no_progress
-) -> int:
-    """Run on this machine, and return the id of the published run."""
-    snapshot = open_snapshot(database, settings, options.as_of)
-    with local_fitter(database, settings, progress) as fit:
-        run = compute_weekly(snapshot, settings, options, fit, progress)
-    with database.write() as db:
-        return run.publish(db, settings)
-
-
-@threadpool_limits.wrap(1)
 def compute_weekly(
     snapshot: Snapshot,
     settings: Settings,
@@ -63,7 +49,6 @@ def compute_weekly(
     fit: Fitter,
     progress: Progress = no_progress,
 ) -> WeeklyRun:
-    """One BLAS thread makes the numbers the same on any number of cores."""
     inputs = load_inputs(snapshot, options.year_span, options.level, options.grain)
     projection = project(snapshot, inputs.deaths, options.seed, DRAWS)
     training = prepare_training(inputs, projection, settings, fit, options.seed)

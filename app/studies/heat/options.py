@@ -1,0 +1,5 @@
+from app.options import CommonOptions
+
+
+class HeatOptions(CommonOptions):
+    pass

@@ -1,0 +1,63 @@
+"""The one way into every kind of run, for the command line and for jobs."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pkgutil import resolve_name
+from typing import Protocol
+
+from sqlalchemy import Connection
+from threadpoolctl import threadpool_limits
+
+from app.inputs.snapshot import Snapshot, open_snapshot
+from app.options import CommonOptions
+from app.results.run import Kind
+from app.settings import Settings
+from app.store.database import Database
+from models.latent.model import Fitter, Posterior, Problem
+from workers.pipeline.fits import Progress, local_fitter, no_progress
+
+# By name, so that a run loads only the libraries that it needs.
+_COMPUTE: dict[Kind, str] = {
+    "weekly": "workers.pipeline.weekly:compute_weekly",
+    "summer": "workers.pipeline.summer.study:compute_summer",
+    "heat": "workers.pipeline.heat.study:compute_heat",
+    "pandemic": "workers.pipeline.pandemic.study:compute_pandemic",
+}
+
+
+class Finished(Protocol):
+    """A run that nobody can see yet."""
+
+    def publish(self, db: Connection, settings: Settings) -> int: ...
+
+
+def compute(
+    kind: Kind,
+    snapshot: Snapshot,
+    settings: Settings,
+    options: CommonOptions,
+    fit: Fitter,
+    progress: Progress = no_progress,
+) -> Finished:
+    def fit_by_engine(problems: Sequence[Problem], step: str) -> list[Posterior]:
+        return fit([replace(problem, engine=options.engine) for problem in problems], step)
+
+    function = resolve_name(_COMPUTE[kind])
+    # One BLAS thread makes the numbers the same on any number of cores.
+    with threadpool_limits(1):
+        return function(snapshot, settings, options, fit_by_engine, progress)
+
+
+def run_here(
+    kind: Kind,
+    database: Database,
+    settings: Settings,
+    options: CommonOptions,
+    progress: Progress = no_progress,
+) -> int:
+    """Run on this machine, and return the id of the published run."""
+    snapshot = open_snapshot(database, settings, options.as_of)
+    with local_fitter(database, settings, progress) as fit:
+        run = compute(kind, snapshot, settings, options, fit, progress)
+    with database.write() as db:
+        return run.publish(db, settings)
