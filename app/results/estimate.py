@@ -2,8 +2,10 @@
 
 from collections.abc import Callable, Sequence
 from itertools import groupby
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from app.results.frame import Frame
 from app.results.rows import plain
@@ -85,7 +87,7 @@ def _sum_periods(
 
 
 def _figures(frame: Frame, total: Tally, members: Sequence[int]) -> Floats:
-    def summed(name: str) -> Floats:
+    def summed(name: str) -> NDArray[Any]:
         return total[name][:, members].sum(axis=1, dtype=sum_type(total[name]))
 
     observed, expected_mean = summed("observed"), summed("expected_mean")

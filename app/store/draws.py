@@ -22,8 +22,12 @@ def delete_draws(db: Connection, run_ids: Sequence[int]) -> None:
     db.execute(delete(draws).where(draws.c.run_id.in_(run_ids)))
 
 
+def _size(tally: Tally) -> int:
+    return sum(part.nbytes for part in tally.values())
+
+
 @cached(
-    LRUCache(_CACHE_BYTES, getsizeof=lambda tally: sum(part.nbytes for part in tally.values())),
+    LRUCache(_CACHE_BYTES, getsizeof=_size),
     key=lambda db, run, *place: (db.engine.url, run.detail.id, run.detail.created_at, *place),
     lock=Lock(),
 )

@@ -64,7 +64,7 @@ def publish(db: Connection, prepared: Prepared) -> int:
     return run_id
 
 
-def _newest(kind: str) -> Select[Any]:
+def _newest(kind: str) -> Select[Any, Any, Any]:
     # A look at the past must never replace the live figures.
     reach = (runs.c.latest_week.desc().nulls_last(), runs.c.as_of.is_not(None))
     order = (*(reach if kind == "weekly" else ()), runs.c.id.desc())
@@ -106,7 +106,7 @@ def list_runs(db: Connection, kind: str | None = None) -> list[int]:
 
 
 @cached(LRUCache(_CACHED_RUNS), key=lambda db, state: (db.engine.url, *state), lock=Lock())
-def _load(db: Connection, state: Row[Any]) -> Run:
+def _load(db: Connection, state: Row[Any, Any, Any]) -> Run:
     """The time of creation is in the key for a database that was replaced meanwhile."""
     row = db.execute(select(runs).where(runs.c.id == state.id)).one()._asdict()
     frame = Frame.from_json(row["grid"], row["observed_to"])

@@ -125,5 +125,5 @@ class _Method:
     def _shock(self, weeks: Periods) -> Bools:
         shock = np.zeros(len(weeks), dtype=bool)
         for first, last in self.settings.shock_periods:
-            shock |= (weeks.ends >= np.datetime64(first)) & (weeks.starts <= np.datetime64(last))
+            shock |= weeks.touching(first, last)
         return shock
