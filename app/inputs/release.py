@@ -2,15 +2,20 @@
 
 from dataclasses import dataclass
 from datetime import date, datetime
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
+from pydantic import BaseModel, Field
 
 from app import clock
+from app.inputs.options import ReadOptions
 from app.inputs.tidy import Measure, Table
 from models.arrays import Dates
 from models.periods import DAYS_PER_PERIOD, Grain, Periods
 from models.strata import AgeBand, Strata
+
+Status = Literal["accepted", "held", "withdrawn"]
+"""Only accepted releases are read. The others keep their bytes and their stored changes."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +73,14 @@ class Coverage:
         )
 
 
+class Decision(BaseModel):
+    """Somebody confirmed or withdrew a release."""
+
+    status: Status = Field(description="What the release became.")
+    at: datetime
+    reason: str | None = Field(examples=["Wrong canton"])
+
+
 @dataclass(frozen=True)
 class Release:
     id: int
@@ -81,6 +94,11 @@ class Release:
     simulated: bool
     notes: tuple[str, ...]
     coverage: tuple[Coverage, ...]
+    options: ReadOptions
+    status: Status
+    doubts: tuple[str, ...]
+    """Why it was held."""
+    decisions: tuple[Decision, ...]
 
     @property
     def day(self) -> date:

@@ -31,7 +31,7 @@ _CACHED_TABLES = 16
 def _change_log(
     database: Database, stream: Stream, releases: tuple[tuple[int, str], ...]
 ) -> ChangeLog:
-    """Releases never change. Their hashes are in the key for a database restored meanwhile."""
+    """The log only grows. The hashes are in the key for a database restored meanwhile."""
     with database.read() as db:
         return load_changes(db, stream, last_release=releases[-1][0])
 
@@ -159,12 +159,16 @@ def open_snapshot(
     as_of: date | None = None,
     releases: Sequence[int] | None = None,
 ) -> Snapshot:
-    """Fix the data: all of it, or only `releases`; as it is now, or as it was known `as_of`."""
+    """Fix the data as it is now, or as it was known `as_of`.
+
+    It is that of all accepted releases, or of `releases`, even if they were withdrawn since.
+    """
     with database.read() as db:
         stored = list_releases(db)
-        geography = load_geography(db, None if releases is None else max(releases, default=0))
+        geography = load_geography(db, releases)
     known = {release.id for release in stored}
-    chosen = known if releases is None else set(releases)
+    accepted = {release.id for release in stored if release.status == "accepted"}
+    chosen = accepted if releases is None else set(releases)
     if chosen - known:
         raise NotFoundError(f"there is no release {min(chosen - known)}: see /v1/imports")
     visible = [r for r in stored if r.id in chosen and not is_hidden(r, as_of)]

@@ -1,21 +1,26 @@
 """Releases: each imported file with its bytes, its date and its areas."""
 
 from collections import defaultdict
+from collections.abc import Collection, Sequence
 from dataclasses import asdict, replace
 from datetime import date
 from hashlib import sha256
 
 import zstandard
-from sqlalchemy import Connection, insert, select
+from sqlalchemy import Connection, insert, select, update
 
 from app import clock
 from app.geography.tree import Area, Geography, switzerland
 from app.inputs.changes import Stream
-from app.inputs.release import Coverage, Release, release_day
+from app.inputs.options import NO_OPTIONS, ReadOptions
+from app.inputs.release import Coverage, Decision, Release, Status, release_day
 from app.inputs.tidy import Contents
 from app.store.database import bulk_insert, lock, upsert
 from app.store.observations import add_changes
 from app.store.tables.inputs import areas, borders, raw_files, releases
+
+ACCEPTED = select(releases.c.id).where(releases.c.status == "accepted")
+"""The ids of the releases that are neither held nor withdrawn, as a subquery."""
 
 
 def lock_releases(db: Connection) -> None:
@@ -35,9 +40,15 @@ def is_simulated(db: Connection) -> bool | None:
 
 
 def add_release(
-    db: Connection, name: str, raw: bytes, contents: Contents, simulated: bool = False
+    db: Connection,
+    name: str,
+    raw: bytes,
+    contents: Contents,
+    simulated: bool = False,
+    options: ReadOptions = NO_OPTIONS,
+    doubts: Sequence[str] = (),
 ) -> int:
-    """Store a file as released on `contents.released`. The caller holds `lock_releases`."""
+    """Store a file, as held if there are `doubts`. The caller holds `lock_releases`."""
     digest = sha256(raw).hexdigest()
     file = upsert(db, raw_files).values(sha256=digest, zstd=zstandard.compress(raw, 9))
     db.execute(file.on_conflict_do_nothing())
@@ -52,6 +63,10 @@ def add_release(
         simulated=simulated,
         notes=contents.notes,
         coverage=[Coverage.of(table).to_json() for table in tables],
+        options=options.model_dump(exclude_defaults=True),
+        status="held" if doubts else "accepted",
+        doubts=list(doubts),
+        decisions=[],
     )
     release: int = db.execute(row.returning(releases.c.id)).scalar_one()
     if contents.areas:
@@ -73,9 +88,21 @@ def list_releases(db: Connection) -> list[Release]:
             Release(**row._asdict()),
             notes=tuple(row.notes),
             coverage=tuple(map(Coverage.from_json, row.coverage)),
+            options=ReadOptions(**row.options) if row.options else NO_OPTIONS,
+            doubts=tuple(row.doubts),
+            decisions=tuple(map(Decision.model_validate, row.decisions)),
         )
         for row in db.execute(select(releases).order_by(releases.c.id))
     ]
+
+
+def set_status(db: Connection, release: Release, status: Status, reason: str | None) -> None:
+    """Its changes stay in the log, since later releases are stored against them."""
+    decisions = (*release.decisions, Decision(status=status, at=clock.now(), reason=reason))
+    record = [decision.model_dump(mode="json") for decision in decisions]
+    db.execute(
+        update(releases).where(releases.c.id == release.id).values(status=status, decisions=record)
+    )
 
 
 def load_file(db: Connection, release: int) -> tuple[str, bytes] | None:
@@ -85,14 +112,14 @@ def load_file(db: Connection, release: int) -> tuple[str, bytes] | None:
     return None if row is None else (row.name, zstandard.decompress(row.zstd))
 
 
-def load_geography(db: Connection, last_release: int | None = None) -> Geography:
-    """Return the built-in areas with those imported, up to `last_release` if it is given."""
+def load_geography(db: Connection, chosen: Collection[int] | None = None) -> Geography:
+    """Return the built-in areas with those imported; or as they were for the `chosen` releases."""
+    ids = ACCEPTED
+    if chosen is not None:
+        is_earlier = releases.c.id.in_(ACCEPTED) & (releases.c.id <= max(chosen, default=0))
+        ids = select(releases.c.id).where(is_earlier | releases.c.id.in_(chosen))
     area_rows, border_rows = (
-        db.execute(
-            select(table)
-            if last_release is None
-            else select(table).where(table.c.release_id <= last_release)
-        ).all()
+        db.execute(select(table).where(table.c.release_id.in_(ids))).all()
         for table in (areas, borders)
     )
     if not area_rows and not border_rows:

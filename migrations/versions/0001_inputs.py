@@ -25,6 +25,10 @@ def upgrade() -> None:
         sa.Column("simulated", sa.Boolean, nullable=False),
         sa.Column("notes", sa.JSON, nullable=False),
         sa.Column("coverage", sa.JSON, nullable=False),
+        sa.Column("options", sa.JSON, nullable=False),
+        sa.Column("status", sa.Text, nullable=False),
+        sa.Column("doubts", sa.JSON, nullable=False),
+        sa.Column("decisions", sa.JSON, nullable=False),
     )
     op.create_index("ix_releases_sha256", "releases", ["sha256"])
     op.create_table(

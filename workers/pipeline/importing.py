@@ -12,7 +12,8 @@ from app import clock
 from app.errors import InputError
 from app.geography.tree import Area, Geography, switzerland
 from app.inputs import wording
-from app.inputs.release import Coverage
+from app.inputs.options import NO_OPTIONS, ReadOptions
+from app.inputs.release import Coverage, Status
 from app.inputs.tidy import COUNTS, Contents, Table
 from app.store import releases
 from app.store.database import Database
@@ -29,6 +30,7 @@ class Imported:
     summary: list[str]
     """What was read, for people."""
     has_areas: bool = False
+    status: Status = "accepted"
 
 
 def import_file(
@@ -37,6 +39,7 @@ def import_file(
     raw: bytes,
     released: date | None = None,
     simulated: bool = False,
+    options: ReadOptions = NO_OPTIONS,
 ) -> Imported:
     """The release date is `released`, else a date in the file's name, else the content's own."""
     # Reading is the slow part, and holds no transaction open.

@@ -37,6 +37,10 @@ releases = Table(
     Column("simulated", Boolean, nullable=False),
     Column("notes", JSON, nullable=False),
     Column("coverage", JSON, nullable=False),
+    Column("options", JSON, nullable=False),
+    Column("status", Text, nullable=False),
+    Column("doubts", JSON, nullable=False),
+    Column("decisions", JSON, nullable=False),
 )
 
 series = Table(

@@ -50,7 +50,9 @@ def trim(
         Column.of(file, title, list(map(clean, cells.cat.categories)), cells.cat.codes, body.lines)
         for title, (_, cells) in zip(padded, body.cells.items(), strict=True)
     ]
-    filled = sum((column.matches(bool) for column in columns), np.zeros(len(body.lines), int))
+    filled = np.zeros(len(body.lines), np.int64)
+    for column in columns:
+        filled += column.matches(bool)
     is_data = (filled > 0) & ~_is_comment(columns, filled) & ~_repeats_header(columns)
     notes = []
     if footer := _footer(columns, filled, np.flatnonzero(is_data)):
@@ -136,7 +138,7 @@ def _aligned(sheet: Sheet, width: int, widths: Ints) -> Sheet:
 
 def _named(sheet: Sheet) -> Sheet:
     """Drop untitled columns that are blank or number the rows, and name the rest by position."""
-    columns = []
+    columns: list[Column] = []
     for position, column in enumerate(sheet.columns, 1):
         is_untitled = column.title in ("", "X", "...1", "Unnamed: 0")
         if not (is_untitled and (column.texts == [""] or (not columns and _is_row_names(column)))):

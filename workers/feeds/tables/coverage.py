@@ -72,7 +72,7 @@ def _uncover_long_gaps(
     step = DAYS_PER_PERIOD[rows.grain]
     edges = np.concatenate([[block.days[0] - step], block.days, [block.days[-1] + step]])
     unknown, doubtful = [], []
-    for i in np.flatnonzero((mask & ~has_row).any(axis=0) & has_row.any(axis=0)):
+    for i in np.flatnonzero((mask & ~has_row).any(axis=0) & has_row.any(axis=0)).tolist():
         bounds = np.concatenate([[-1], np.flatnonzero(has_row[:, i] | ~mask[:, i]), [len(mask)]])
         lengths = np.diff(bounds) - 1
         # The rate outside the gap, so that a long gap does not explain itself.

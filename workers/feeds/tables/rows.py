@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from models.periods import Grain
 from models.strata import ALL, AgeBand
 from workers.feeds.files.sheet import Column
 
-Labels = pd.Categorical | str
+Labels: TypeAlias = pd.Categorical | str
 """One label for each row, or one for all."""
 
 

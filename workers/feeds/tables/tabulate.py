@@ -52,7 +52,7 @@ def _tables(rows: Rows, geography: Geography) -> tuple[list[Table], list[str]]:
     if rows.is_summed:
         kept, remarks = without_totals(rows, blocks, geography)
         notes += remarks + _unplaced(frame, geography)
-    tables = []
+    tables: list[Table] = []
     for block in kept:
         if len(block.days) * len(block.areas) * len(block.strata) > MAX_CELLS:
             cause = f"periods, areas, ages and sexes make more than {MAX_CELLS:,} cells"
