@@ -1,3 +1,38 @@
+"""`demo`."""
+
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Annotated
+
 import typer
 
+from workers.cli.console import notes, results
+from workers.cli.progress import progress_bars
+from workers.cli.service import DEFAULT_PORT, Port
+
 commands = typer.Typer()
+_FOLDER = Path("excesswatch-demo")
+
+
+@commands.command()
+def demo(
+    port: Port = DEFAULT_PORT,
+    serve: Annotated[bool, typer.Option(help="Serve the results, or only print them.")] = True,
+) -> None:
+    """Simulate Switzerland up to today, then import, run and serve it, in a folder of its own."""
+    from workers.cli.findings import print_findings
+    from workers.demo.build import build, demo_settings
+    from workers.serving import address, listen, serve_forever
+
+    settings = demo_settings(_FOLDER)
+    # A port that is taken should not cost a minute's wait.
+    with listen("127.0.0.1", port) if serve else nullcontext() as listener:
+        notes.print(f"Simulating deaths, people and weather into {_FOLDER}/. None of it is real.")
+        with progress_bars() as progress:
+            database, run_id = build(_FOLDER, settings, progress)
+        print_findings(database, run_id)
+        url = settings.database_url.get_secret_value()
+        notes.print(f"Other commands use these data with EXCESSWATCH_DATABASE_URL={url}")
+        if listener:
+            results.print(f"Serving SIMULATED data at {address(listener)} (Ctrl+C stops it)")
+            serve_forever(database, settings, listener)

@@ -1,0 +1,1 @@
+"""The demo: a simulated Switzerland, from its files to its results."""

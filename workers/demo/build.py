@@ -1,0 +1,68 @@
+"""Fill the demo's own database, the way a real one is filled."""
+
+from pathlib import Path
+
+from pydantic import SecretStr
+
+from app import clock
+from app.errors import UserError
+from app.options import RunOptions
+from app.settings import Settings
+from app.store.database import Database
+from app.store.releases import is_simulated
+from app.store.schema import open_database
+from workers.demo.files import files
+from workers.demo.world import simulate
+from workers.pipeline.fits import Progress
+from workers.pipeline.importing import import_file
+from workers.pipeline.kinds import run_here
+
+_DATABASE = "simulated.db"
+
+
+def demo_settings(folder: Path) -> Settings:
+    """Ignore the user's settings, so that made-up deaths reach no real database or broker."""
+    return Settings.model_construct(
+        database_url=SecretStr(f"sqlite:///{folder / _DATABASE}"),
+        public_reads=True,
+        processes=Settings().processes,
+    )
+
+
+def build(folder: Path, settings: Settings, progress: Progress) -> tuple[Database, int]:
+    """Return the database and its weekly run."""
+    made = dict(files(simulate(clock.today())))
+    _write(folder, made, settings)
+    database = open_database(settings)
+    for done, (name, raw) in enumerate(made.items()):
+        progress("files", done, len(made))
+        import_file(database, name, raw, simulated=True)
+    progress("files", len(made), len(made))
+    return database, run_here("weekly", database, settings, RunOptions(), progress)
+
+
+def _write(folder: Path, made: dict[str, bytes], settings: Settings) -> None:
+    """Keep today's database, whose fits are cached; replace one of another day."""
+    try:
+        if all((folder / n).is_file() and (folder / n).read_bytes() == made[n] for n in made):
+            return
+        if (folder / _DATABASE).exists():
+            _refuse_real_data(folder, settings)
+        folder.mkdir(exist_ok=True)
+        for old in (*folder.glob("simulated-*"), *folder.glob(f"{_DATABASE}*")):
+            old.unlink()
+        for name, raw in made.items():
+            (folder / name).write_bytes(raw)
+    except OSError as error:
+        raise UserError(
+            f"cannot write to {folder}: {error.strerror}; start the demo in another folder"
+        ) from None
+
+
+def _refuse_real_data(folder: Path, settings: Settings) -> None:
+    database = open_database(settings)
+    with database.read() as db:
+        is_real = is_simulated(db) is False
+    database.close()
+    if is_real:
+        raise UserError(f"{folder / _DATABASE} holds real data: move it away first")

@@ -1,0 +1,99 @@
+"""Write the simulated world as its publishers would."""
+
+from collections.abc import Iterator
+from datetime import date, timedelta
+
+import numpy as np
+import pandas as pd
+
+from app.geography.tree import switzerland
+from models.arrays import Ints
+from models.periods import Periods
+from workers.demo.world import AGES, CANTONS, FORECAST_DAYS, World, registered
+
+_RELEASES = 6
+_RELEASE_DELAY_DAYS = 9
+_WEEKS_IN_A_RELEASE = 52
+_TUESDAY = 1
+# Three bands keep the demo to six strata, and so to half the fits.
+_POPULATION_AGES = {"Y_LT65": slice(0, 13), "Y65-79": slice(13, 16), "Y_GE80": slice(16, None)}
+
+
+def files(world: World) -> Iterator[tuple[str, bytes]]:
+    """Yield each file's name and bytes."""
+    yield "simulated-eurostat-population.tsv", _eurostat_population(world)
+    yield from _fso_releases(world)
+    yield "simulated-foph-covid.csv", _foph_covid(world)
+    yield from _weather(world)
+
+
+def _nuts_codes() -> list[str]:
+    aliases = (switzerland().areas[canton].aliases for canton in CANTONS)
+    return [next(name for name in names if name.startswith("CH0")) for names in aliases]
+
+
+def _eurostat_population(world: World) -> bytes:
+    years = (f"{day.year + 1} " for day in world.counted_on.tolist())
+    lines = ["\t".join(["freq,sex,unit,age,geo\\TIME_PERIOD", *years])]
+    for age, bands in _POPULATION_AGES.items():
+        counts = world.population[:, :, bands].sum(axis=2)
+        for area, code in enumerate(_nuts_codes()):
+            for position, sex in enumerate("FM"):
+                cells = (f"{count} " for count in counts[:, area, position])
+                lines.append("\t".join([f"A,{sex},NR,{age},{code}", *cells]))
+    return "\r\n".join([*lines, ""]).encode()
+
+
+def _fso_releases(world: World) -> Iterator[tuple[str, bytes]]:
+    """The first release holds the history too."""
+    newest = world.today - timedelta((world.today.weekday() - _TUESDAY) % 7)
+    tuesdays = [newest - timedelta(weeks=back) for back in reversed(range(_RELEASES))]
+    for day, counts in zip(tuesdays, registered(world, tuesdays), strict=True):
+        stop = int((world.weeks.ends <= np.datetime64(day) - _RELEASE_DELAY_DAYS).sum())
+        part = slice(0 if day == tuesdays[0] else stop - _WEEKS_IN_A_RELEASE, stop)
+        yield f"simulated-fso-weekly-{day}.csv", _fso_weekly(world.weeks[part], counts[part])
+
+
+def _fso_weekly(weeks: Periods, deaths: Ints) -> bytes:
+    ages = [f"Y{age.start}T{age.stop - 1}" if age.stop else f"Y_GE{age.start}" for age in AGES]
+    rows = pd.DataFrame(
+        {"OBS_STATUS": "P", "OBS_VALUE": deaths.ravel()},
+        pd.MultiIndex.from_product(
+            [weeks.labels, _nuts_codes(), ages, ["F", "M"]],
+            names=["TIME_PERIOD", "GEO", "AGE", "SEX"],
+        ),
+    )
+    totals = pd.DataFrame(
+        {"TIME_PERIOD": weeks.labels, "GEO": "CH", "AGE": "_T", "SEX": "T", "OBS_STATUS": "P"}
+    ).assign(OBS_VALUE=deaths.sum(axis=(1, 2, 3)))
+    table = pd.concat([totals, rows[rows["OBS_VALUE"] > 0].reset_index()])
+    return table.to_csv(sep=";", index=False).encode("utf-8-sig")
+
+
+def _by_day_and_canton(days: Periods, names: list[str], **columns: object) -> pd.DataFrame:
+    return pd.DataFrame(columns, pd.MultiIndex.from_product([days.labels, CANTONS], names=names))
+
+
+def _foph_covid(world: World) -> bytes:
+    days = world.weeks.daily()
+    reported = np.flatnonzero(days.touching(date(2020, 2, 24), date(2023, 1, 1)))
+    part = slice(reported[0], reported[-1] + 1)
+    deaths = world.covid_deaths[part]
+    return (
+        _by_day_and_canton(days[part], ["date", "area"], covid_deaths=deaths.ravel())
+        .to_csv()
+        .encode()
+    )
+
+
+def _weather(world: World) -> Iterator[tuple[str, bytes]]:
+    past, ahead = slice(0, -FORECAST_DAYS), slice(-FORECAST_DAYS, None)
+    for name, column, part in (
+        ("simulated-temperature.csv", "temp_c", past),
+        (f"simulated-forecast-{world.today}.csv", "forecast_c", ahead),
+    ):
+        values = {column: world.temp_c[part].ravel()}
+        yield (
+            name,
+            _by_day_and_canton(world.days[part], ["date", "area"], **values).to_csv().encode(),
+        )
