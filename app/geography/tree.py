@@ -61,6 +61,17 @@ class Geography:
         """Return this geography with more areas; one with a known code replaces the old."""
         return Geography([*self.areas.values(), *areas], [*self._borders, *borders])
 
+    def touching(self, pairs: Iterable[tuple[str, str]]) -> "Geography":
+        """Add the borders that shapes imply, unless both areas' neighbours are given."""
+        given = {code for border in self._borders for code in border}
+        implied = [
+            (one, other)
+            for one, other in pairs
+            if one in self.areas and other in self.areas and not {one, other} <= given
+            if self.level(one) == self.level(other)
+        ]
+        return self.extended((), implied) if implied else self
+
     def resolve(self, text: str) -> str:
         """Return the code of an area given by any of its codes or names."""
         text = text.strip()

@@ -1,5 +1,38 @@
-from app.options import CommonOptions
+"""The options of the heat study."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from app.options import CommonOptions, Years, span_of
+from models.strata import AgeBand
+
+
+def _normal_age(value: Any) -> str:
+    return str(AgeBand.parse(str(value).strip().lower()))
 
 
 class HeatOptions(CommonOptions):
-    pass
+    years: Years | None = Field(
+        None,
+        description="The summers to learn from, like 2011-2022; by default all that are over.",
+        examples=["2011-2022"],
+    )
+    age: Annotated[str, BeforeValidator(_normal_age)] | None = Field(
+        None, description="An age band; by default 65+ where the deaths have it.", examples=["65+"]
+    )
+    modifiers: tuple[str, ...] | None = Field(
+        None,
+        description="The area covariates that may explain the heat rate; by default all imported.",
+        examples=[["green_space", "language", "mean_temp_c"]],
+    )
+    season: Literal["smooth", "loose"] = Field(
+        "smooth", description="`loose` lets the seasonal course bend freely: a sensitivity check."
+    )
+    interactions: bool = Field(
+        False, description="Adds area-by-year and area-by-day effects: a sensitivity check."
+    )
+
+    @property
+    def year_span(self) -> tuple[int, int] | None:
+        return span_of(self.years)
