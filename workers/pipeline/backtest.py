@@ -22,7 +22,7 @@ from models.baseline.scores import Scores, pooled, score_draws, score_interval
 from models.latent.model import Fitter
 from models.monitoring import fso
 from models.periods import Periods
-from models.strata import AgeBand
+from models.strata import ALL_AGES, AgeBand
 from workers.pipeline.fits import Progress
 from workers.pipeline.fso_monitor import compute_monitor
 from workers.pipeline.inputs import RunInputs, load_inputs
@@ -61,6 +61,8 @@ def run_backtest(
 ) -> Backtest:
     """Shock periods, unknown cells and periods under 40 days old are not scored."""
     inputs = load_inputs(snapshot, options.year_span, options.level, options.grain)
+    if age == ALL_AGES:
+        age = AgeBand(inputs.grid.strata.ages[0].start, inputs.grid.strata.ages[-1].stop)
     strata = inputs.grid.strata.select(age)
     if strata is None:
         bands = ", ".join(map(str, inputs.grid.strata.ages))

@@ -1,0 +1,146 @@
+"""The weekly run on the real files, through the command line. With `-s` it prints its figures."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from sqlalchemy import func, insert, select
+
+from app.settings import Settings
+from app.store.schema import open_database
+from app.store.tables.fits import fits
+from workers.serving import ask
+
+pytestmark = pytest.mark.slow
+
+
+class Service:
+    def __init__(self, excesswatch, url, *files):
+        self._excesswatch, self._url = excesswatch, url
+        self._settings = Settings(database_url=url)
+        excesswatch(url, "import", *files)
+        self.database = open_database(self._settings)
+
+    def run(self, *options, **settings):
+        done = self._excesswatch(self._url, "run", "--json", *options, **settings)
+        run = json.loads(done.stdout)
+        assert run["diagnostics"]["not_converged"] == 0
+        return run
+
+    def table(self, run, query, route="excess"):
+        reply = ask(
+            self.database, self._settings, f"/v1/{route}?run={run['id']}&limit=99999&{query}"
+        )
+        return pd.DataFrame(reply.raise_for_status().json()["data"])
+
+    def cached_fits(self):
+        with self.database.read() as db:
+            return db.scalar(select(func.count()).select_from(fits))
+
+
+@pytest.fixture(scope="module")
+def regions(excesswatch, real_data, tmp_path_factory):
+    url = f"sqlite:///{tmp_path_factory.mktemp('regions') / 'real.db'}"
+    return Service(excesswatch, url, *real_data.glob("regions/*"))
+
+
+@pytest.fixture(scope="module")
+def pandemic_years(regions):
+    return regions.run("--years", "2020-2022")
+
+
+@pytest.fixture(scope="module")
+def quiet_years(regions):
+    return regions.run("--years", "2015-2019")
+
+
+def inside(rows):
+    return rows["observed"].between(rows["expected_lower"], rows["expected_upper"])
+
+
+def test_it_shows_the_known_counts_and_the_excess_of_2020(regions, pandemic_years):
+    assert regions.table(pandemic_years, "from=2020-W53&to=2020-W53")["observed"].item() == 1982
+    old = regions.table(pandemic_years, "age=65+").set_index("week")
+    assert old["observed"]["2022-W29"] == 1297
+    assert 6000 < regions.table(pandemic_years, "age=65+&by=year")["excess"][0] < 9000
+
+
+@pytest.mark.parametrize("by", ["week", "year", "area", "age,sex", "month,area,age,sex"])
+def test_parts_add_up_to_their_total(regions, pandemic_years, by):
+    total, parts = (regions.table(pandemic_years, f"by={words}") for words in ("total", by))
+    for figure in ("observed", "expected", "excess"):
+        assert parts[figure].sum() == pytest.approx(total[figure].item(), abs=0.01)
+
+
+def test_postgresql_gives_the_same_numbers(
+    excesswatch, real_data, postgres_url, regions, pandemic_years
+):
+    """Fits are found by the hash of their inputs, so sharing them hides no difference."""
+    other = Service(excesswatch, postgres_url, *real_data.glob("regions/*"))
+    with regions.database.read() as source, other.database.write() as target:
+        target.execute(insert(fits), source.execute(select(fits)).mappings().all())
+    run = other.run("--years", "2020-2022")
+    assert other.cached_fits() == regions.cached_fits()
+    for route, query in (
+        ("excess", "by=week,area"),
+        ("excess", "by=month,sex&area=CH01&area=CH07&age=60-79"),
+        ("fso-monitor", "by=week,area"),
+        ("validation", ""),
+    ):
+        assert other.table(run, query, route).equals(regions.table(pandemic_years, query, route))
+    other.database.close()
+
+
+def test_national_weeks_are_sharp_and_calibrated(regions, quiet_years):
+    weeks = regions.table(quiet_years, "age=65+")
+    observed, lower, upper = (weeks[c] for c in ("observed", "expected_lower", "expected_upper"))
+    score = (upper - lower + 40 * np.abs(observed - observed.clip(lower, upper))).mean()
+    error = weeks["excess"].abs().mean()
+    print(f"\nMAE {error:.1f}, score {score:.0f}, coverage {inside(weeks).mean():.1%}")
+    assert score <= 450
+    assert 0.88 <= inside(weeks).mean() <= 0.97
+
+
+def test_cells_and_years_are_calibrated_too(regions, quiet_years):
+    cells = regions.table(quiet_years, "by=week,area,age,sex")
+    # A count on its interval's edge is only partly inside, so the truth lies between these two.
+    strictly = cells["observed"].between(
+        cells["expected_lower"], cells["expected_upper"], "neither"
+    )
+    print(f"\ncells inside {inside(cells).mean():.1%}, strictly {strictly.mean():.1%}")
+    assert 0.90 <= (inside(cells).mean() + strictly.mean()) / 2 <= 0.98
+    assert inside(regions.table(quiet_years, "by=year&age=65+")).sum() >= 4
+
+
+def test_influenza_heat_and_the_pandemic_stand_out(regions, quiet_years, pandemic_years):
+    weeks = pd.concat(regions.table(run, "age=65+") for run in (quiet_years, pandemic_years))
+    above = set(weeks["week"][weeks["observed"] > weeks["expected_upper"]])
+    assert {"2015-W07", "2015-W28", "2017-W02", "2020-W14", "2020-W47"} <= above
+
+
+def test_the_pandemic_does_not_lift_later_baselines(regions, pandemic_years):
+    blind = regions.run("--years", "2021-2022", SHOCK_PERIODS="2020-W01..2022-W52")
+    assert any("2022 is predicted from 2012 to 2019" in note for note in blind["notes"])
+    ours, theirs = (regions.table(r, "by=year&from=2021-W01") for r in (pandemic_years, blind))
+    ratio = ours["expected"] / theirs["expected"]
+    print(f"\nagainst training up to 2019: {ratio.round(4).tolist()}")
+    assert ratio.between(0.96, 1.04).all()
+
+
+def test_raw_cantonal_files_run(excesswatch, real_data, sqlite_url):
+    cantons = Service(excesswatch, sqlite_url, *real_data.glob("cantons/*"))
+    run = cantons.run("--years", "2022")
+    assert (run["level"], run["ages"]) == ("canton", ["0-39", "40-59", "60-69", "70-79", "80+"])
+    first = cantons.table(run, "").iloc[0]
+    assert (first["week"], first["observed"]) == ("2022-W01", 1539)
+    assert 1300 < first["expected"] < 1700
+
+
+def test_daily_deaths_without_ages_or_sexes_run(excesswatch, real_data, sqlite_url):
+    daily = Service(excesswatch, sqlite_url, *real_data.glob("daily/*"))
+    run = daily.run("--years", "2015")
+    assert (run["grain"], run["ages"]) == ("day", ["all"])
+    summer = daily.table(run, "by=total&from=2015-06-01&to=2015-08-31").iloc[0]
+    assert summer["observed"] == 13221
+    assert summer["excess_lower"] > 0
