@@ -1,3 +1,60 @@
-from fastapi import APIRouter
+"""How fresh the feeds are."""
 
-router = APIRouter()
+from datetime import date, datetime
+from typing import Literal
+
+from fastapi import APIRouter, Response
+from pydantic import BaseModel, Field
+
+from app import clock
+from app.api.dependencies import Store
+from app.api.tables import AS_CSV, Paging, Table
+from app.feeds import FEED_INFO, Cadence, FeedState
+from app.store.feeds import load_states
+
+router = APIRouter(tags=["Data"])
+Status = Literal["fresh", "waiting", "failing", "stale", "unused"]
+
+
+class FeedRow(BaseModel):
+    name: str = Field(examples=["fso-deaths"])
+    title: str = Field(examples=["FSO weekly deaths"])
+    cadence: Cadence = Field(description="How often the schedule fetches it.")
+    status: Status = Field(
+        description="`waiting`: for a queue or a quota. `failing`: the last attempt failed, but "
+        "the data are not yet `stale`. `unused`: never fetched into this database."
+    )
+    reason: str | None = Field(description="Why it is stale, or what it waits for.")
+    data_until: date | None = Field(description="The last day for which it brought a value.")
+    attempted_at: datetime | None
+    succeeded_at: datetime | None
+    changed_at: datetime | None = Field(description="When it last brought something new.")
+    last_error: str | None = Field(description="Null unless the last attempt failed.")
+    credit: str = Field(description="Whom to name when you publish its data.")
+
+
+def _row(state: FeedState, now: datetime) -> FeedRow:
+    stale = state.why_stale(now)
+    signs: dict[Status, object] = {
+        "unused": state.attempted_at is None,
+        "stale": stale,
+        "failing": state.error,
+        "waiting": state.waiting_for,
+    }
+    status: Status = next((status for status, sign in signs.items() if sign), "fresh")
+    return FeedRow(
+        **vars(state),
+        **vars(FEED_INFO[state.name]),
+        status=status,
+        reason=stale or state.waiting_for,
+        last_error=state.error,
+    )
+
+
+@router.get("/v1/feeds", response_model=Table[FeedRow], responses=AS_CSV)
+def list_feeds(database: Store, page: Paging) -> Response:
+    """List the feeds, with their freshness and last error."""
+    with database.read() as db:
+        states = load_states(db)
+    now = clock.now()
+    return page.reply(FeedRow, [_row(states.get(name, FeedState(name)), now) for name in FEED_INFO])
