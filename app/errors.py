@@ -36,3 +36,9 @@ class ParameterError(UserError):
 
 class NotFoundError(UserError):
     status = 404
+
+
+class ConflictError(UserError):
+    """What was asked for does not fit the present state."""
+
+    status = 409

@@ -2,12 +2,12 @@
 
 import re
 from datetime import date
-from typing import Annotated, Any, Self
+from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import BeforeValidator, Field
 
-from app.errors import ParameterError
 from app.geography.tree import Level
+from app.given import GivenOptions
 from models.choices import Engine, WeatherMode, Weighting
 from models.periods import Grain
 
@@ -28,26 +28,14 @@ def span_of(years: str | None) -> tuple[int, int] | None:
     return None if years is None else (int(years[:4]), int(years[-4:]))
 
 
-class CommonOptions(BaseModel):
+class CommonOptions(GivenOptions):
     """What the weekly run and every study take."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid")
 
     as_of: date | None = Field(None, description="Use only what was known on this day.")
     level: Level | None = Field(None, description="By default the finest that the data carry.")
     grain: Grain | None = Field(None, description="By default the finest that the data carry.")
     engine: Engine = Field("laplace", description="What fits the models.")
     seed: int = Field(0, ge=0, lt=2**31, description="The same seed gives the same numbers.")
-
-    @classmethod
-    def given(cls, **options: Any) -> Self:
-        """Take the options that are not None, and word a bad one for the user."""
-        try:
-            return cls(**{name: value for name, value in options.items() if value is not None})
-        except ValidationError as error:
-            first = error.errors()[0]
-            cause = first["msg"].removeprefix("Value error, ")
-            raise ParameterError(str(first["loc"][0]).replace("_", "-"), cause) from None
 
 
 class RunOptions(CommonOptions):

@@ -1,22 +1,27 @@
-"""The files that were imported."""
+"""The files that were imported, and decisions about them."""
 
 from datetime import date, datetime
-from typing import Annotated
+from typing import Annotated, Any
 from urllib.parse import quote
 
-from fastapi import APIRouter, Path, Response
+from fastapi import APIRouter, Path, Query, Response
 from pydantic import BaseModel, Field
 
 from app.api.access import NEVER_PUBLIC
 from app.api.dependencies import Store
 from app.api.tables import AS_CSV, Paging, Table
 from app.errors import NotFoundError
-from app.inputs.release import Release
+from app.inputs.decisions import decide
+from app.inputs.release import Decision, Release, Status
 from app.inputs.tidy import Measure
 from app.store.releases import list_releases, load_file
 
 router = APIRouter(tags=["Data"])
 _BYTES = "application/octet-stream"
+_Id = Annotated[int, Path(ge=1, lt=2**31, description="The release.")]
+_Reason = Annotated[
+    str | None, Query(max_length=500, pattern=r"^[^\x00-\x1f]*$", description="For the record.")
+]
 
 
 class ImportRow(BaseModel):
@@ -36,17 +41,23 @@ class ImportRow(BaseModel):
     areas: int = Field(description="How many areas it has values for.", examples=[26])
     sha256: str = Field(description="The hash of the file's bytes.")
     notes: list[str] = Field(description="What was set aside, and any warnings.")
+    options: dict[str, Any] = Field(
+        description="The reading options given.", examples=[{"decimal": "comma"}]
+    )
+    status: Status = Field(description="Only `accepted` releases are used.")
+    doubts: list[str] = Field(description="Why it was held for confirmation, if it was.")
+    decisions: list[Decision] = Field(description="Each time it was confirmed or withdrawn.")
 
 
-def _row(release: Release) -> dict[str, object]:
+def _row(release: Release) -> ImportRow:
     tables = release.coverage
     return ImportRow(
-        **vars(release),
+        **vars(release) | {"options": release.options.model_dump(exclude_defaults=True)},
         measures=list(dict.fromkeys(table.measure for table in tables)),
         first_day=min((table.span.first for table in tables), default=None),
         last_day=max((table.span.last_day for table in tables), default=None),
         areas=len({area for table in tables for area in table.areas}),
-    ).model_dump(by_alias=True)
+    )
 
 
 @router.get("/v1/imports", response_model=Table[ImportRow], responses=AS_CSV)
@@ -54,7 +65,7 @@ def list_imports(database: Store, page: Paging) -> Response:
     """List the releases, the last imported first."""
     with database.read() as db:
         releases = list_releases(db)
-    rows = [_row(release) for release in reversed(releases)]
+    rows = [_row(release).model_dump(by_alias=True) for release in reversed(releases)]
     return page.reply(ImportRow, rows, simulated=any(release.simulated for release in releases))
 
 
@@ -64,9 +75,7 @@ def list_imports(database: Store, page: Paging) -> Response:
     response_class=Response,
     responses={200: {"content": {_BYTES: {"schema": {"type": "string", "format": "binary"}}}}},
 )
-def download_import(
-    database: Store, id: Annotated[int, Path(ge=1, lt=2**31, description="The release.")]
-) -> Response:
+def download_import(database: Store, id: _Id) -> Response:
     """Return the file exactly as it was imported. This always needs a key."""
     with database.read() as db:
         file = load_file(db, id)
@@ -75,3 +84,15 @@ def download_import(
     name, raw = file
     disposition = f"attachment; filename*=UTF-8''{quote(name, safe='')}"
     return Response(raw, media_type=_BYTES, headers={"Content-Disposition": disposition})
+
+
+@router.post("/v1/imports/{id}/confirm")
+def confirm_import(database: Store, id: _Id, reason: _Reason = None) -> ImportRow:
+    """Use a release that was held or withdrawn. Estimates change with the next run."""
+    return _row(decide(database, id, "accepted", reason).release)
+
+
+@router.post("/v1/imports/{id}/withdraw")
+def withdraw_import(database: Store, id: _Id, reason: _Reason = None) -> ImportRow:
+    """Stop using a release. Its record and file are kept; estimates change with the next run."""
+    return _row(decide(database, id, "withdrawn", reason).release)

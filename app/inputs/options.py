@@ -2,7 +2,9 @@
 
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, Field
+
+from app.given import GivenOptions
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal["point", "comma"]
@@ -23,10 +25,8 @@ def _renaming(text: str) -> str:
     return text
 
 
-class ReadOptions(BaseModel):
+class ReadOptions(GivenOptions):
     """None is needed for a file that can be read in one way only."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid")
 
     encoding: Annotated[str, AfterValidator(_encoding)] | None = Field(
         None,

@@ -4,10 +4,11 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Literal
 
+import numpy as np
 import pandas as pd
 
 from app.geography.tree import Area
-from models.arrays import Dates
+from models.arrays import Dates, Floats
 from models.periods import Grain
 from models.strata import Strata
 
@@ -53,6 +54,15 @@ class Table:
     areas: tuple[str, ...]
     strata: Strata
     rows: pd.DataFrame
+
+    def dense(self, absent: float) -> Floats:
+        """Return (period, area, stratum), summed over days of registration."""
+        shape = len(self.starts), len(self.areas), len(self.strata)
+        axes = tuple(self.rows[axis].to_numpy(np.int64) for axis in ("period", "area", "stratum"))
+        values = np.full(shape, absent, dtype=np.float64)
+        values[axes] = 0
+        np.add.at(values, axes, self.rows["value"].to_numpy(np.float64))
+        return values
 
 
 @dataclass(frozen=True)

@@ -30,6 +30,10 @@ def listed(names: Iterable[str]) -> str:
     return ", ".join(ordered[:_LISTED]) + (f" and {rest:,} more" if rest > 0 else "")
 
 
+def cell_label(area: str, age: object, sex: str) -> str:
+    return ", ".join(label for label in (area, str(age), sex) if label and label != ALL)
+
+
 def areas_label(areas: Sequence[str], level: Level) -> str:
     return listed(areas) if len(areas) <= 3 else counted(len(areas), level)
 

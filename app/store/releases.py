@@ -7,7 +7,7 @@ from datetime import date
 from hashlib import sha256
 
 import zstandard
-from sqlalchemy import Connection, insert, select, update
+from sqlalchemy import ColumnElement, Connection, insert, select, update
 
 from app import clock
 from app.geography.tree import Area, Geography, switzerland
@@ -28,10 +28,13 @@ def lock_releases(db: Connection) -> None:
     lock(db, "releases")
 
 
-def find_release(db: Connection, raw: bytes, released: date | None) -> int | None:
-    """Return the id of the release with these bytes and this date."""
+def find_release(
+    db: Connection, raw: bytes, released: date | None, options: ReadOptions = NO_OPTIONS
+) -> Release | None:
+    """Return the release with these bytes and date. Once withdrawn, other options read it anew."""
     same = (releases.c.sha256 == sha256(raw).hexdigest(), releases.c.released == released)
-    return db.scalar(select(releases.c.id).where(*same))
+    twins = [r for r in list_releases(db, *same) if r.status != "withdrawn" or r.options == options]
+    return min(twins, key=lambda twin: twin.status == "withdrawn", default=None)
 
 
 def is_simulated(db: Connection) -> bool | None:
@@ -81,8 +84,8 @@ def add_release(
     return release
 
 
-def list_releases(db: Connection) -> list[Release]:
-    """Return every release, in order of import."""
+def list_releases(db: Connection, *only: ColumnElement[bool]) -> list[Release]:
+    """Return every release, held and withdrawn ones too, in order of import."""
     return [
         replace(
             Release(**row._asdict()),
@@ -92,7 +95,7 @@ def list_releases(db: Connection) -> list[Release]:
             doubts=tuple(row.doubts),
             decisions=tuple(map(Decision.model_validate, row.decisions)),
         )
-        for row in db.execute(select(releases).order_by(releases.c.id))
+        for row in db.execute(select(releases).where(*only).order_by(releases.c.id))
     ]
 
 

@@ -2,13 +2,15 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 from app.errors import InputError
 from app.geography.tree import Geography
+from app.inputs.options import NO_OPTIONS, ReadOptions
 from app.inputs.tidy import Contents
-from workers.feeds.files.decode import decode
+from workers.feeds.files.decode import decode_with_notes
 from workers.feeds.files.delimited import read_delimited
-from workers.feeds.files.sheet import Sheet, fold, quoted
+from workers.feeds.files.sheet import Sheet, fold, quoted, renamings
 from workers.feeds.files.unpack import is_workbook, unpack
 from workers.feeds.files.workbook import read_workbook
 from workers.feeds.formats import areas, eurostat, fso_monitor, fso_weekly, pxweb, tidy, titles
@@ -28,18 +30,23 @@ _KNOWN_TITLES = titles.ALL_TITLES.union(
 )
 _EXPECTED = (
     "a table needs 'date' or 'week', 'area', and one of "
-    f"{', '.join(map(repr, titles.MEASURES))}; or 'area' with 'name' or 'neighbour'"
+    f"{', '.join(map(repr, titles.MEASURES))}; or 'area' with 'name' or 'neighbour'. "
+    "--column TITLE=NAME reads a column under another name"
 )
 
 
-def read_file(name: str, raw: bytes, geography: Geography) -> Contents:
+def read_file(
+    name: str, raw: bytes, geography: Geography, options: ReadOptions = NO_OPTIONS
+) -> Contents:
     """Return all that the file holds, or raise InputError. `name` serves only in messages."""
     members = unpack(name, raw)
     if len(members) > 1:
         raise InputError(name, f"the archive holds {len(members)} files; unpack and import them")
+    score = partial(_header_score, renamings(options))
     if is_workbook(members[0]):
-        return _read_sheet(name, read_workbook(name, members[0], _header_score), geography)
-    text = decode(name, members[0])
+        sheet = read_workbook(name, members[0], score, options.sheet)
+        return _read_sheet(name, sheet, geography, options)
+    text, notes = decode_with_notes(name, members[0], options.encoding)
     opening = text[:1000].lstrip()
     if not opening and text.isspace():
         raise InputError(name, "the file is empty")
@@ -47,18 +54,23 @@ def read_file(name: str, raw: bytes, geography: Geography) -> Contents:
         raise InputError(name, "this is a web page or XML, not a table; download the data itself")
     if opening.startswith(("{", "[")):
         raise InputError(name, "this JSON holds no data that can be read")
-    return _read_sheet(name, read_delimited(name, text, _header_score), geography)
+    contents = _read_sheet(name, read_delimited(name, text, score), geography, options)
+    return replace(contents, notes=[*contents.notes, *notes])
 
 
-def _header_score(cells: Sequence[str]) -> int:
+def _header_score(names: dict[str, str], cells: Sequence[str]) -> int:
     if any(map(eurostat.is_corner, cells)):
         return len(_KNOWN_TITLES)
-    return len(_KNOWN_TITLES.intersection(map(fold, cells))) + any(map(pxweb.is_place, cells))
+    keys = (fold(names.get(key, key)) for key in map(fold, cells))
+    return len(_KNOWN_TITLES.intersection(keys)) + any(map(pxweb.is_place, cells))
 
 
-def _read_sheet(name: str, sheet: Sheet | None, geography: Geography) -> Contents:
+def _read_sheet(
+    name: str, sheet: Sheet | None, geography: Geography, options: ReadOptions
+) -> Contents:
     if sheet is None:
         raise InputError(name, f"no header was found: {_EXPECTED}")
+    sheet = sheet.under(options)
     for recognises, read in _SHEET_FORMATS:
         if recognises(sheet):
             contents = read(sheet, geography)

@@ -1,6 +1,7 @@
-"""Import one file: read it, date it, and store it whole or not at all."""
+"""Import one file: read it, date it, check it, and store it whole or not at all."""
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
@@ -8,16 +9,18 @@ from pathlib import PurePath
 
 from sqlalchemy import Connection
 
-from app import clock
 from app.errors import InputError
 from app.geography.tree import Area, Geography, switzerland
-from app.inputs import wording
 from app.inputs.options import NO_OPTIONS, ReadOptions
-from app.inputs.release import Coverage, Status
-from app.inputs.tidy import COUNTS, Contents, Table
+from app.inputs.plausibility.doubts import doubts_about
+from app.inputs.release import Release, Status
+from app.inputs.snapshot import open_snapshot
+from app.inputs.tidy import Contents
+from app.settings import Settings
 from app.store import releases
 from app.store.database import Database
 from workers.feeds.reader import read_file
+from workers.pipeline.import_summary import describe, warnings_about
 
 _DATE = re.compile(r"(?<!\d)\d{4}-\d\d-\d\d(?!\d)", re.ASCII)
 
@@ -25,6 +28,7 @@ _DATE = re.compile(r"(?<!\d)\d{4}-\d\d-\d\d(?!\d)", re.ASCII)
 @dataclass(frozen=True)
 class Imported:
     release: int
+    """0 for a new file in a dry run."""
     is_new: bool
     """False if the same bytes with the same date were there already."""
     summary: list[str]
@@ -45,33 +49,117 @@ def import_file(
     # Reading is the slow part, and holds no transaction open.
     with database.read() as db:
         geography = releases.load_geography(db)
-    contents = read_file(name, raw, geography)
-    released = released or _date_in(name) or contents.released
-    return import_contents(database, name, raw, replace(contents, released=released), simulated)
+    contents = _read(name, raw, released, geography, options)
+    return import_contents(database, name, raw, contents, simulated, options)
 
 
 def import_contents(
-    database: Database, name: str, raw: bytes, contents: Contents, simulated: bool = False
+    database: Database,
+    name: str,
+    raw: bytes,
+    contents: Contents,
+    simulated: bool = False,
+    options: ReadOptions = NO_OPTIONS,
 ) -> Imported:
-    """Store a file that has been read, as released on `contents.released`."""
-    name = "".join(char if char.isprintable() else "?" for char in name)
-    contents = replace(contents, notes=[*contents.notes, *_warnings(contents)])
-    for area in contents.areas:
-        _refuse_redefinition(name, area)
+    """Store a file that has been read, as released on `contents.released`; held if doubtful."""
+    name = _printable(name)
+    contents, doubts = _examine(database, name, raw, contents, simulated, options)
     with database.write() as db:
         releases.lock_releases(db)
         _refuse_mixing(db, name, simulated)
-        known = releases.find_release(db, raw, contents.released)
-        release = known or releases.add_release(db, PurePath(name).name, raw, contents, simulated)
+        known = releases.find_release(db, raw, contents.released, options)
+        release = (
+            known.id
+            if known
+            else releases.add_release(
+                db, PurePath(name).name, raw, contents, simulated, options, doubts
+            )
+        )
         try:
-            geography = releases.load_geography(db)
+            geography = releases.load_geography(db, [*db.scalars(releases.ACCEPTED), release])
         except ValueError as error:
             raise InputError(name, str(error)) from None
+    lines = describe(contents, geography)
+    return _outcome(name, contents, lines, known or release, doubts, options)
+
+
+class DryRun:
+    """Reads and checks files as an import does, but keeps nothing beyond their areas, in memory."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        with database.read() as db:
+            self._geography = releases.load_geography(db)
+
+    def try_file(
+        self, name: str, raw: bytes, released: date | None, options: ReadOptions
+    ) -> Imported:
+        name = _printable(name)
+        contents = _read(name, raw, released, self._geography, options)
+        contents, doubts = _examine(self._database, name, raw, contents, False, options)
+        new = [area for area in contents.areas if area.code not in self._geography.areas]
+        self._geography = self._geography.extended(new)
+        with self._database.read() as db:
+            known = releases.find_release(db, raw, contents.released, options)
+        lines = describe(contents, self._geography, with_rows=True)
+        return _outcome(name, contents, lines, known or 0, doubts, options)
+
+
+def _printable(name: str) -> str:
+    return "".join(char if char.isprintable() else "?" for char in name)
+
+
+def _read(
+    name: str, raw: bytes, released: date | None, geography: Geography, options: ReadOptions
+) -> Contents:
+    contents = read_file(name, raw, geography, options)
+    return replace(contents, released=released or _date_in(name) or contents.released)
+
+
+def _examine(
+    database: Database,
+    name: str,
+    raw: bytes,
+    contents: Contents,
+    simulated: bool,
+    options: ReadOptions,
+) -> tuple[Contents, list[str]]:
+    """Refuse what cannot be stored. Return the contents with any warnings, and the doubts."""
+    for area in contents.areas:
+        _refuse_redefinition(name, area)
+    with database.read() as db:
+        _refuse_mixing(db, name, simulated)
+        is_known = releases.find_release(db, raw, contents.released, options) is not None
+    doubts = [] if is_known else doubts_about(contents, open_snapshot(database, Settings()))
+    return replace(contents, notes=[*contents.notes, *warnings_about(contents)]), doubts
+
+
+def _outcome(
+    name: str,
+    contents: Contents,
+    lines: list[str],
+    release: Release | int,
+    doubts: Sequence[str],
+    options: ReadOptions,
+) -> Imported:
+    """`release` is the one that was there already, or the id of the new one."""
+    status: Status
+    if isinstance(release, Release):
+        number, status, doubts = release.id, release.status, release.doubts
+        outcome = f"already imported as release {number}"
+        if release.options != options:
+            lines = [f"It was read with other options. To read it anew, withdraw release {number}."]
+    else:
+        number, status = release, "held" if doubts else "accepted"
+        outcome = f"release {number}" if number else "dry run"
+    if status == "held":
+        lines += [f"{'Held' if number else 'Would be held'}: {doubt}" for doubt in doubts]
+    if status != "accepted" and number:
+        remedy = f"if it is right, run `excesswatch imports confirm {number}`"
+        lines.append(f"It is {status}, and is not used; {remedy}.")
     dated = f"released {contents.released}" if contents.released else "undated history"
-    outcome = f"already imported as release {release}" if known else f"release {release}"
-    summary = [f"{name}: {contents.kind}, {dated} ({outcome})"]
-    summary += [f"  {line}" for line in _describe(contents, geography)]
-    return Imported(release, known is None, summary, bool(contents.areas))
+    summary = [f"{name}: {contents.kind}, {dated} ({outcome})", *(f"  {line}" for line in lines)]
+    return Imported(number, isinstance(release, int), summary, bool(contents.areas), status)
 
 
 def _date_in(name: str) -> date | None:
@@ -120,54 +208,3 @@ def _names(text: str, code: str, geography: Geography) -> bool:
             if code in geography.lineage(geography.resolve(" ".join(words[start:]))):
                 return True
     return False
-
-
-def _warnings(contents: Contents) -> list[str]:
-    swiss, warnings = switzerland(), []
-    above_cantons = {code for code in swiss.areas if swiss.level(code) != "canton"}
-    added = [
-        a.code for a in contents.areas if a.parent in above_cantons and a.code not in swiss.areas
-    ]
-    if added:
-        warnings.append(
-            f"Sums for CH now count {wording.listed(added)} on top of the cantons. "
-            "Areas that overlap the cantons need a country of their own as parent."
-        )
-    if contents.released is None:
-        return warnings
-    if contents.released > clock.today():
-        warnings.append(f"The release date {contents.released} lies in the future.")
-    deaths = (table for table in contents.tables if table.measure == "deaths")
-    if any(day > contents.released for table in deaths for day in table.starts[-1:].tolist()):
-        warnings.append(f"The deaths reach beyond the release date {contents.released}: check it.")
-    return warnings
-
-
-def _describe(contents: Contents, geography: Geography) -> list[str]:
-    lines = [_describe_table(table, geography) for table in contents.tables if len(table.starts)]
-    for count, noun in ((len(contents.areas), "area"), (len(contents.borders), "border")):
-        if count:
-            lines.append(wording.counted(count, noun))
-    return lines + [f"Note: {note}" for note in contents.notes]
-
-
-def _describe_table(table: Table, geography: Geography) -> str:
-    first, last = (wording.period_label(table.grain, day.item()) for day in table.starts[[0, -1]])
-    noun = "count" if table.measure == "population" else table.grain
-    parts = [
-        f"{wording.span_label(first, last)} ({wording.counted(len(table.starts), noun)})",
-        wording.areas_label(table.areas, geography.level(table.areas[0])),
-    ]
-    values = table.rows["value"]
-    if table.measure in COUNTS:
-        parts += [wording.strata_label(table.strata), f"total {values.sum():,.0f}"]
-        if unknown := len(Coverage.of(table).span) - len(table.starts):
-            parts.append(f"{wording.counted(unknown, table.grain)} absent")
-    elif table.measure == "population":
-        latest = values[table.rows["period"] == len(table.starts) - 1].sum()
-        parts += [wording.strata_label(table.strata), f"{latest:,.0f} people at the last count"]
-    elif values.notna().any():
-        parts.append(f"from {values.min():,.1f} to {values.max():,.1f}")
-    if blanks := int(values.isna().sum()):
-        parts.append(f"{blanks:,} blank")
-    return f"{table.measure}: {'; '.join(parts)}"

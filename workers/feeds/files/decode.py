@@ -12,24 +12,56 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_CODE_PAGES = ("cp1252", "mac-roman", "cp850")
+_USUAL = frozenset("äöüÄÖÜßàâçéèêëîïìôòùûÀÂÈÉ°©’«»–…\xa0")
+_SAMPLE = 10_000
 
 
-def decode(name: str, raw: bytes) -> str:
-    """Return the text with plain line feeds. Unmarked text is UTF-8, or else Windows-1252."""
+def decode(name: str, raw: bytes, code_page: str | None = None) -> str:
+    """Return the text with plain line feeds."""
+    return decode_with_notes(name, raw, code_page)[0]
+
+
+def decode_with_notes(name: str, raw: bytes, code_page: str | None) -> tuple[str, list[str]]:
+    """Unmarked text is UTF-8, or else in `code_page`, or else in the likeliest Western one."""
     encoding = _evident_encoding(raw)
+    notes: list[str] = []
     try:
         text = raw.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
         if encoding:
             line = raw[: error.start].decode(encoding, "replace").count("\n") + 1
             raise InputError(name, f"the {encoding.upper()} text is damaged", line) from None
-        text = raw.decode("cp1252", "replace")
+        if code_page is None:
+            code_page, notes = _guess_code_page(raw)
+        text = _legacy_text(name, raw, code_page)
     text = text.lstrip("\ufeff").rstrip("\x00\x1a")
     if "\x00" in text:
         raise InputError(name, "this is not text, nor a workbook, archive or NetCDF file")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text
+    return text, notes
+
+
+def _guess_code_page(raw: bytes) -> tuple[str, list[str]]:
+    """Excel saves in that of Windows, of old Macs or of DOS: take the one that spells best."""
+    high = raw.translate(None, bytes(range(128)))[:_SAMPLE]
+
+    def oddities(code_page: str) -> int:
+        return sum(char not in _USUAL for char in high.decode(code_page, "replace"))
+
+    best = min(_CODE_PAGES, key=oddities)
+    best = "cp1252" if oddities(best) else best
+    return best, [f"The text is not UTF-8, and was read as {best}; --encoding names another."]
+
+
+def _legacy_text(name: str, raw: bytes, code_page: str) -> str:
+    try:
+        return raw.decode(code_page)
+    except UnicodeError as error:
+        line = raw.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        cause = f"this is neither UTF-8 nor {code_page}; save it as UTF-8, or give --encoding"
+        raise InputError(name, cause, line) from None
 
 
 def _evident_encoding(raw: bytes) -> str | None:

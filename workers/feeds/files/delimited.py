@@ -10,12 +10,10 @@ import pandas as pd
 
 from app.errors import InputError
 from models.arrays import Ints
+from workers.feeds.files.limits import MAX_LINE_BYTES, check_cells, check_rows
 from workers.feeds.files.sheet import Sheet
 from workers.feeds.files.trim import HEADER_SEARCH_ROWS, Body, HeaderScore, trim
 
-MAX_ROWS = 10_000_000
-MAX_CELLS = 120_000_000
-MAX_COLUMNS = 5_000
 _DELIMITERS = ",;\t|"
 _UNCLOSED = "a quotation mark opens here and is not closed on this line"
 
@@ -46,15 +44,13 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 
 def _body(file: str, data: bytes, delimiter: str, header: list[str], header_line: int) -> Body:
-    if data.count(b"\n") > MAX_ROWS:
-        raise InputError(file, f"there are more than {MAX_ROWS:,} rows; split the file by year")
+    check_rows(file, data.count(b"\n"))
+    check_cells(file, len(header), data.count(delimiter.encode()))
     last_lines, widths = _shape(file, data, delimiter, header_line)
     lines = np.concatenate([[0], last_lines])[:-1] + 1
     _refuse_swallowed_rows(file, data, delimiter, len(header), header_line, lines, last_lines)
     width = max(len(header), widths.max(initial=0))
-    if width > MAX_COLUMNS or width * len(lines) > MAX_CELLS:
-        limits = f"{MAX_COLUMNS:,} columns or {MAX_CELLS:,} cells"
-        raise InputError(file, f"there are more than {limits}; split the file")
+    check_cells(file, width, width * len(lines))
     # A first row of full width keeps pandas from guessing the number of columns.
     ruler = delimiter.join(["-"] * width).encode() + b"\n"
     try:
@@ -76,6 +72,16 @@ def _body(file: str, data: bytes, delimiter: str, header: list[str], header_line
 
 def _shape(file: str, data: bytes, delimiter: str, header_line: int) -> tuple[Ints, Ints]:
     """Return the last line and the number of cells of each row: pandas tells neither."""
+    codes = np.frombuffer(data, np.uint8)
+    ends = np.flatnonzero(codes == ord("\n"))
+    if data and not data.endswith(b"\n"):
+        ends = np.append(ends, len(data))
+    if (is_long := np.diff(ends, prepend=0) > MAX_LINE_BYTES).any():
+        cause = f"this line is longer than {MAX_LINE_BYTES // 2**20} MB"
+        raise InputError(file, cause, header_line + int(is_long.argmax()) + 1)
+    if b'"' not in data:
+        before = np.searchsorted(np.flatnonzero(codes == ord(delimiter)), ends)
+        return np.arange(1, len(ends) + 1), np.diff(before, prepend=0) + 1
     stream = TextIOWrapper(BytesIO(data), encoding="utf-8", newline="\n")
     reader = csv.reader(stream, delimiter=delimiter, skipinitialspace=True)
     pairs = chain.from_iterable((reader.line_num, len(row)) for row in reader)

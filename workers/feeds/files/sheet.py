@@ -12,7 +12,9 @@ import pandas as pd
 from numpy.typing import DTypeLike, NDArray
 
 from app.errors import InputError
+from app.inputs.options import NO_OPTIONS, ReadOptions
 from models.arrays import Bools, Ints
+from workers.feeds.files.limits import check_rows
 
 _SHOWN_CHARACTERS = 60
 
@@ -20,6 +22,12 @@ _SHOWN_CHARACTERS = 60
 def fold(text: str) -> str:
     """Drop case, accents, spaces and punctuation."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", text).casefold())
+
+
+def renamings(options: ReadOptions) -> dict[str, str]:
+    """Return the new title for each folded one; an empty title drops its column."""
+    pairs = (text.rpartition("=") for text in options.column)
+    return {fold(old): new.strip() for old, _, new in pairs}
 
 
 def quoted(text: str) -> str:
@@ -35,6 +43,7 @@ class Column:
     codes: Ints
     """For each row, the position of its cell in `texts`."""
     lines: Ints
+    options: ReadOptions = NO_OPTIONS
 
     @classmethod
     def of(cls, file: str, title: str, texts: Sequence[str], codes: Ints, lines: Ints) -> Self:
@@ -42,6 +51,10 @@ class Column:
         merged, distinct = pd.factorize(np.array(texts, dtype=object))
         codes, used = pd.factorize(merged[codes])
         return cls(file, title, distinct[used].tolist(), codes, lines)
+
+    def like(self, title: str, texts: Sequence[str], codes: Ints, lines: Ints) -> Self:
+        """Return another column of the same file."""
+        return replace(self.of(self.file, title, texts, codes, lines), options=self.options)
 
     @cached_property
     def key(self) -> str:
@@ -51,11 +64,11 @@ class Column:
         return self.texts[self.codes[row]]
 
     def take(self, rows: Bools | Ints) -> Self:
-        return self.of(self.file, self.title, self.texts, self.codes[rows], self.lines[rows])
+        return self.like(self.title, self.texts, self.codes[rows], self.lines[rows])
 
     def rewritten(self, texts: Sequence[str], title: str | None = None) -> Self:
         """Return the column with each distinct cell replaced."""
-        return self.of(self.file, title or self.title, texts, self.codes, self.lines)
+        return self.like(title or self.title, texts, self.codes, self.lines)
 
     def error(self, text: str, cause: str) -> InputError:
         """Blame the first row that has `text`."""
@@ -113,7 +126,8 @@ class Sheet:
         found = [column for column in self.columns if column.key in keys]
         if len(found) > 1:
             titles = " and ".join(quoted(column.title) for column in found)
-            raise self.error(f"the columns {titles} mean the same; keep one of them")
+            remedy = f"keep one, or leave one out with --column {quoted(found[-1].title + '=')}"
+            raise self.error(f"the columns {titles} mean the same; {remedy}")
         return found[0] if found else None
 
     def need(self, *keys: str) -> Column:
@@ -130,8 +144,24 @@ class Sheet:
             return self
         return replace(self, columns=[column.take(rows) for column in self.columns])
 
+    def under(self, options: ReadOptions) -> Self:
+        """Rename and drop columns as the user asks, and let each know how to read its cells."""
+        names = renamings(options)
+        if absent := names.keys() - self.keys:
+            titles = ", ".join(quoted(column.title) for column in self.columns[:12])
+            raise self.error(f"--column names {quoted(min(absent))}, which is not among {titles}")
+        columns = [
+            replace(column, title=title, options=options)
+            for column in self.columns
+            if (title := names.get(column.key, column.title))
+        ]
+        if not columns:
+            raise self.error("--column leaves out every column")
+        return replace(self, columns=columns)
+
     def melt(self, wide: Sequence[Column], title: str) -> Self:
         """Stack the `wide` columns as one called `value`, with their titles in `title`."""
+        check_rows(self.file, len(self.lines) * len(wide))
         rows = np.tile(np.arange(len(self.lines)), len(wide))
         lines = self.lines[rows]
         offsets = np.cumsum([0, *(len(column.texts) for column in wide)])
@@ -140,7 +170,7 @@ class Sheet:
         origin = np.repeat(np.arange(len(wide)), len(self.lines))
         columns = [
             *(column.take(rows) for column in self.others(wide)),
-            Column.of(self.file, title, [column.title for column in wide], origin, lines),
-            Column.of(self.file, "value", texts, codes, lines),
+            wide[0].like(title, [column.title for column in wide], origin, lines),
+            wide[0].like("value", texts, codes, lines),
         ]
         return replace(self, columns=columns)

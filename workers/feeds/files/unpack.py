@@ -1,18 +1,30 @@
 """Take a file out of its gzip or zip wrappers, within a bound on size."""
 
 import gzip
+import lzma
 import re
+import struct
 import zipfile
 import zlib
 from io import BytesIO
 
 from app.errors import InputError
+from workers.feeds.files.limits import MAX_UNPACKED_BYTES, check_size
 
-MAX_UNPACKED_BYTES = 512 * 2**20
 _MAX_WRAPPERS = 3
 _GZIP, _ZIP = b"\x1f\x8b", (b"PK\x03\x04", b"PK\x05\x06")
 _CLUTTER = re.compile(r"(^|/)(__MACOSX/|\.|readme|licen[cs]e|thumbs\.db)|\.(md|pdf)$|/$", re.I)
-_DAMAGE = (OSError, EOFError, ValueError, RuntimeError, zipfile.BadZipFile, zlib.error)
+_DAMAGE = (
+    lzma.LZMAError,
+    struct.error,
+    OverflowError,
+    OSError,
+    EOFError,
+    ValueError,
+    RuntimeError,
+    zipfile.BadZipFile,
+    zlib.error,
+)
 _UNREADABLE = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
     b"%PDF": "a PDF",
@@ -52,21 +64,24 @@ def is_workbook(member: bytes) -> bool:
 
 def _open(name: str, raw: bytes, room: int) -> list[bytes]:
     if raw.startswith(_GZIP):
-        raw = gzip.GzipFile(fileobj=BytesIO(raw)).read(room + 1)
+        raw = _gunzip(name, raw, room)
     elif raw.startswith(_ZIP):
         archive = zipfile.ZipFile(BytesIO(raw))
         # A member is never read beyond the size that it declares.
-        _check_size(name, sum(entry.file_size for entry in archive.infolist()), room)
+        check_size(name, sum(entry.file_size for entry in archive.infolist()), room)
         paths = archive.namelist()
         if "mimetype" in paths:
             raise InputError(name, "this is an OpenDocument file; save it as CSV or xlsx")
         if "[Content_Types].xml" not in paths:
             return [archive.read(path) for path in paths if not _CLUTTER.search(path)]
-    _check_size(name, len(raw), room)
+    check_size(name, len(raw), room)
     return [raw]
 
 
-def _check_size(name: str, size: int, room: int) -> None:
-    if size > room:
-        limit = f"{MAX_UNPACKED_BYTES // 2**20} MB"
-        raise InputError(name, f"the file holds more than {limit} unpacked; split it by year")
+def _gunzip(name: str, raw: bytes, room: int) -> bytes:
+    """A gzip file does not declare its size, so measure it before holding it."""
+    stream, size = gzip.GzipFile(fileobj=BytesIO(raw)), 0
+    while chunk := stream.read(2**22):
+        check_size(name, size := size + len(chunk), room)
+    stream.rewind()
+    return stream.read(size)

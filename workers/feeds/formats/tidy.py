@@ -11,7 +11,7 @@ from app.inputs import wording
 from app.inputs.tidy import COUNTS, Contents, Measure
 from models.arrays import Bools, Dates, Floats
 from models.periods import Grain, monday, weekday
-from models.strata import ALL
+from models.strata import ALL, AgeBand
 from workers.feeds.files.sheet import Column, Sheet, fold, quoted
 from workers.feeds.formats import titles
 from workers.feeds.tables.rows import Rows
@@ -66,7 +66,7 @@ def read(sheet: Sheet, geography: Geography) -> Contents:
             plain,
             starts=starts - 1 if is_new_year else starts,
             areas=areas,
-            ages=age.labels(labels.age) if age else ALL,
+            ages=_ages(age) if age else ALL,
             sexes=sex.labels(labels.sex) if sex else ALL,
             registered=_registered(registered, starts) if measure == "deaths" else None,
             unread=[*unread, *([registered] if registered and measure != "deaths" else [])],
@@ -163,6 +163,19 @@ def _refuse_longer_periods(column: Column, starts: Dates) -> None:
         if len(set((shifted - shifted.astype("datetime64[M]")).tolist())) == 1:
             cause = "all dates are whole months apart; figures must be daily or weekly"
             raise column.error(column.texts[0], cause)
+
+
+def _ages(column: Column) -> pd.Categorical:
+    """0, 40, 65 and 80 are the edges of bands, but which edges? They are not single years."""
+    ages = column.labels(labels.age)
+    bands = sorted(AgeBand.parse(label) for label in ages.categories if label[0].isdigit())
+    single = [band for band in bands if band.stop == band.start + 1]
+    if len(single) > 1 and len(single) >= len(bands) - 1:
+        is_round = all(band.start % 5 == 0 or band.start == 1 for band in single)
+        if is_round and single[-1].start > 1:
+            cause = "these look like the edges of age bands; write bands like 40-64 and 80+"
+            raise column.error(column.texts[0], cause)
+    return ages
 
 
 def _place(sheet: Sheet) -> Column:

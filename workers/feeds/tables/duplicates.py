@@ -4,15 +4,14 @@ import numpy as np
 import pandas as pd
 
 from app.inputs import wording
-from models.strata import ALL
 from workers.feeds.files.sheet import quoted
 from workers.feeds.tables.rows import Rows
 
 
 def describe_cell(rows: Rows, row: pd.Series) -> str:
     period = wording.period_label(rows.grain, np.datetime64(int(row["day"]), "D").item())
-    labels = (row["area"], row["age"], row["sex"])
-    return ", ".join([period, *(label for label in labels if label and label != ALL)])
+    who = wording.cell_label(row["area"], row["age"], row["sex"])
+    return f"{period}, {who}" if who else period
 
 
 def describe_value(value: float) -> str:

@@ -10,18 +10,16 @@ import pandas as pd
 
 from app.errors import InputError
 from app.geography.tree import Geography
-from app.inputs.tidy import Contents, Table
+from app.inputs.tidy import COUNTS, Contents, Table
 from models.arrays import Bools
 from models.strata import Strata
+from workers.feeds.files.limits import MAX_COUNT_YEARS, MAX_GRID_CELLS
 from workers.feeds.tables.blocks import Block, split
 from workers.feeds.tables.coverage import Covered, covered
 from workers.feeds.tables.duplicates import without_duplicates
 from workers.feeds.tables.rows import Rows
 from workers.feeds.tables.totals import without_totals
 from workers.feeds.values.labels import UNKNOWN
-
-MAX_CELLS = 500_000_000
-"""Periods x areas x strata of one table: a slip in one year's digits would fill the memory."""
 
 
 def tabulate(
@@ -47,6 +45,7 @@ def tabulate(
 
 
 def _tables(rows: Rows, geography: Geography) -> tuple[list[Table], list[str]]:
+    _refuse_long_span(rows)
     frame, notes = without_duplicates(rows, rows.frame())
     blocks = kept = list(split(rows, frame, geography))
     if rows.is_summed:
@@ -54,13 +53,23 @@ def _tables(rows: Rows, geography: Geography) -> tuple[list[Table], list[str]]:
         notes += remarks + _unplaced(frame, geography)
     tables: list[Table] = []
     for block in kept:
-        if len(block.days) * len(block.areas) * len(block.strata) > MAX_CELLS:
-            cause = f"periods, areas, ages and sexes make more than {MAX_CELLS:,} cells"
+        if len(block.days) * len(block.areas) * len(block.strata) > MAX_GRID_CELLS:
+            cause = f"periods, areas, ages and sexes make more than {MAX_GRID_CELLS:,} cells"
             raise InputError(rows.file, f"{cause}; check the dates, or split the file by year")
         masks, remarks = covered(rows, block, blocks, geography)
         tables += _rectangles(rows, block, masks)
         notes += remarks
     return tables, notes
+
+
+def _refuse_long_span(rows: Rows) -> None:
+    """Blame the date furthest from the others: most likely a slip in its year."""
+    days = rows.starts.astype(np.int64)
+    if rows.measure in COUNTS and np.ptp(days) > MAX_COUNT_YEARS * 365.25:
+        cause = (
+            f"the dates span more than {MAX_COUNT_YEARS} years; check this one, or split the file"
+        )
+        raise rows.error(cause, rows.lines[np.abs(days - np.median(days)).argmax()])
 
 
 def _unplaced(frame: pd.DataFrame, geography: Geography) -> list[str]:

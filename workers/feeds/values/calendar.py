@@ -6,6 +6,7 @@ from datetime import date
 import numpy as np
 
 from app import clock
+from app.inputs.options import DateOrder
 from models.arrays import Dates
 from models.periods import parse_week
 from workers.feeds.files.sheet import Column, fold, quoted
@@ -76,7 +77,7 @@ def weeks(column: Column, years: Column | None = None) -> Dates:
         pairs, codes = np.unique(codes, return_inverse=True)
         numbers = [re.sub(r"^\D+|\.0$", "", text) for text in column.texts]
         texts = [f"{pair // len(numbers)}-W{numbers[pair % len(numbers)]}" for pair in pairs]
-        column = Column.of(column.file, column.title, texts, codes, column.lines)
+        column = column.like(column.title, texts, codes, column.lines)
     return column.parse(week_start, DAY)
 
 
@@ -87,7 +88,7 @@ def is_day(text: str) -> bool:
 
 def days(column: Column, moments: bool = False) -> Dates:
     """Return days. `moments`, such as of registration, may have any time of day or be blank."""
-    day_first = _is_day_first(column)
+    order = column.options.date_order or _evident_order(column)
 
     def parse(text: str) -> date | None:
         if moments and (is_missing(text) or text == "NaT"):
@@ -96,19 +97,19 @@ def days(column: Column, moments: bool = False) -> Dates:
         # 23:00 is often the next day's midnight in another time zone.
         if time and not moments and (int(time[1]) % 12 or int(time[2])):
             raise ValueError(f"{quoted(text)} has a time of day; give whole days, like 2022-07-03")
-        return _day(text[: time.start()] if time else text, day_first)
+        return _day(text[: time.start()] if time else text, order)
 
     return column.parse(parse, DAY)
 
 
-def _is_day_first(column: Column) -> bool | None:
+def _evident_order(column: Column) -> DateOrder | None:
     """Tell 03/07/2022 from 07/03/2022 by the column's other dates."""
-    example: dict[bool, str] = {}
+    example: dict[DateOrder, str] = {}
     for text in column.texts:
         match = _EITHER_ORDER.fullmatch(_TIME.sub("", text))
         # In 22-07-03, the year may come first.
         if match and len(match[3]) == 4 and (int(match[1]) > 12) != (int(match[2]) > 12):
-            example.setdefault(int(match[1]) > 12, text)
+            example.setdefault("dmy" if int(match[1]) > 12 else "mdy", text)
     if len(example) > 1:
         first, second = example.values()
         cause = f"{quoted(second)} has day and month in another order than {quoted(first)}"
@@ -116,8 +117,8 @@ def _is_day_first(column: Column) -> bool | None:
     return next(iter(example), None)
 
 
-def _day(text: str, day_first: bool | None) -> date:
-    written_year, month, day = _parts(text, day_first)
+def _day(text: str, order: DateOrder | None) -> date:
+    written_year, month, day = _parts(text, order)
     if len(written_year) == 2:
         latest = clock.today().year + 10
         written_year = str(latest - (latest - int(written_year)) % 100)
@@ -128,20 +129,20 @@ def _day(text: str, day_first: bool | None) -> date:
         raise ValueError(f"the date {quoted(text)} does not exist") from None
 
 
-def _parts(text: str, day_first: bool | None) -> tuple[str, int, int]:
+def _parts(text: str, order: DateOrder | None) -> tuple[str, int, int]:
     if match := _YEAR_FIRST.fullmatch(text):
         written_year, month, day = (part for part in match.groups() if part and part.isdigit())
         return written_year, int(month), int(day)
-    if match := _DOTTED.fullmatch(text):
-        return match[3], int(match[2]), int(match[1])
-    if match := _EITHER_ORDER.fullmatch(text):
-        first, second = int(match[1]), int(match[2])
-        if len(match[3]) == 2 or (day_first is None and first != second):
+    if match := _DOTTED.fullmatch(text) or _EITHER_ORDER.fullmatch(text):
+        if order is None and ("." in text or (len(match[3]) == 4 and match[1] == match[2])):
+            order = "dmy"
+        if order is None:
             raise ValueError(
                 f"{quoted(text)} is ambiguous: the order of day, month and year is not clear; "
-                "write dates like 2022-07-03 or 03.07.2022"
+                "give --date-order dmy, mdy or ymd, or write dates like 2022-07-03"
             )
-        return (match[3], second, first) if day_first else (match[3], first, second)
+        part = dict(zip(order, match.groups(), strict=True))
+        return part["y"], int(part["m"]), int(part["d"])
     for form in _NAMED:
         if (match := form.fullmatch(text)) and (number := _month(match["month"])):
             return match["year"], number, int(match["day"])

@@ -34,6 +34,7 @@ _FORMS = {
     )
     for decimal, group in (".,", ",.")
 }
+_MARKS = {"point": ".", "comma": ","}
 _MAX_COUNT = 1e10
 COLDEST_C, HOTTEST_C = -60.0, 50.0
 """No inhabited place has had a daily mean outside these."""
@@ -72,7 +73,8 @@ def _decimal_mark(column: Column) -> str | None:
 
 def numbers(column: Column, delimiter: str | None = None, small: bool = False) -> Floats:
     """Return NaN where blank. Values known to be `small` have no thousands to group."""
-    mark = _decimal_mark(column)
+    given = column.options.decimal
+    mark = _MARKS[given] if given else _decimal_mark(column)
 
     def parse(text: str) -> float:
         if is_missing(text):
@@ -81,14 +83,16 @@ def numbers(column: Column, delimiter: str | None = None, small: bool = False) -
         if not _marks(plain):
             raise ValueError(f"{quoted(text)} is not a number; leave the cell empty if unknown")
         decimal = mark or "."
-        if small and _EITHER_WAY.fullmatch(plain):
+        if decimal not in _marks(plain):
+            raise ValueError(f"{quoted(text)} does not fit --decimal {given}")
+        if small and not given and _EITHER_WAY.fullmatch(plain):
             decimal = plain[-4]
         # Programs that separate cells by commas write decimal points.
         elif mark is None and _EITHER_WAY.fullmatch(plain) and plain[-4] != delimiter:
             whole, fraction = plain[:-4], plain[-3:]
             raise ValueError(
                 f"{quoted(text)} could be {whole}{fraction} or about {whole}; "
-                "write numbers without a thousands separator, and counts without decimals"
+                "give --decimal point or --decimal comma"
             )
         return float(re.sub(rf"[^\deE+\-{decimal}]", "", plain).replace(",", "."))
 

@@ -1,0 +1,1 @@
+"""Whether a new release looks damaged beside those that are already accepted."""
