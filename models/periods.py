@@ -14,6 +14,7 @@ from models.arrays import Bools, Dates, Floats, Ints
 Grain = Literal["day", "week"]
 DAYS_PER_PERIOD: dict[Grain, int] = {"day": 1, "week": 7}
 DAYS_PER_YEAR = 365.2425
+SUMMER_PERIODS: dict[Grain, int] = {"day": 92, "week": 14}
 
 _WEEK = re.compile(r"(\d{4})-?W(\d{1,2})", re.IGNORECASE | re.ASCII)
 
@@ -120,6 +121,17 @@ class Periods:
     def years(self) -> Ints:
         """The calendar year of each day, or the ISO year of each week."""
         return calendar_year(self.middles)
+
+    @cached_property
+    def in_summer(self) -> Bools:
+        """Which periods lie in June to August, or in ISO weeks 22 to 35."""
+        if self.grain == "week":
+            return np.isin(iso_week(self.starts), range(22, 36))
+        return np.isin(self.starts.astype("datetime64[M]").astype(np.int64) % 12 + 1, (6, 7, 8))
+
+    def summer_slice(self, year: int) -> slice:
+        inside = np.flatnonzero(self.in_summer & (self.years == year))
+        return slice(int(inside[0]), int(inside[-1]) + 1) if len(inside) else slice(0, 0)
 
     @property
     def labels(self) -> list[str]:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from app.results.frame import Frame
 from app.results.rows import plain
 from app.results.selection import Group
-from app.results.tally import Tally, covid_name, sum_type
+from app.results.tally import Tally, covid_name, sum_type, without_typical
 from models.arrays import Floats
 from models.draws import summarise_excess
 from models.strata import ALL, AgeBand, Strata
@@ -74,11 +74,11 @@ def _sum_periods(
     stops = np.array([group.members[-1] + 1 for group in groups])
     total: Tally = {}
     for year in np.unique(periods.years[starts.min() : stops.max()]).tolist():
-        held = periods.year_slice(year, year)
+        held = frame.held(year)
         firsts, lasts = (ends.clip(held.start, held.stop) - held.start for ends in (starts, stops))
         parts = [(g, slice(firsts[g], lasts[g])) for g in np.flatnonzero(firsts < lasts)]
         for node in nodes:
-            for name, values in load(node, year).items():
+            for name, values in without_typical(load(node, year)).items():
                 if name not in total:
                     total[name] = np.zeros((len(groups), *values.shape[1:]), sum_type(values))
                 for group, part in parts:

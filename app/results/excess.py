@@ -27,7 +27,7 @@ class DrawsGoneError(UserError):
 
 def excess_rows(db: Connection, run: Run, filters: Filters) -> LazyRows:
     """The rows are made when they are sliced, so `db` must still be open then."""
-    selection = select(_within(run, filters), run.frame.grid, run.frame.geography)
+    selection = select_in(run, filters)
 
     def make(rows: range) -> list[Row]:
         figures = from_summaries(db, run, selection, rows) or from_draws(db, run, selection, rows)
@@ -39,6 +39,16 @@ def excess_rows(db: Connection, run: Run, filters: Filters) -> LazyRows:
     return LazyRows(len(selection), make)
 
 
+def select_in(run: Run, filters: Filters) -> Selection:
+    frame = run.frame
+    selection = select(_within(run, filters), frame.grid, frame.geography, frame.covered)
+    if frame.summers_only and not selection.periods:
+        raise ParameterError(
+            "from", f"run {run.detail.id} covers only summers; choose a time in June to August"
+        )
+    return selection
+
+
 def _within(run: Run, filters: Filters) -> Filters:
     """Refuse a time that the run does not touch; end with the last deaths unless told."""
     periods, observed_to = run.frame.grid.periods, run.frame.observed_to
@@ -47,10 +57,11 @@ def _within(run: Run, filters: Filters) -> Filters:
         span = " to ".join(
             period_label(periods.grain, d) for d in (periods.first, periods.last_day)
         )
+        command = "study summer --year" if run.frame.summers_only else "run --years"
         raise ParameterError(
             "from" if first_day > periods.last_day else "to",
             f"run {run.detail.id} covers {span}; choose another `run` from /v1/runs, "
-            "or make one with `excesswatch run --years`",
+            f"or make one with `excesswatch {command}`",
         )
     if last_day is None and observed_to and first_day <= observed_to:
         return replace(filters, last_day=observed_to)

@@ -22,6 +22,8 @@ class AreaDraws:
     """Counts from the posterior predictive."""
     late: NDArray[np.int32]
     """Deaths still to be registered, net of revisions; 0 where complete or unknown."""
+    typical: NDArray[np.int32] | None = None
+    """Like `expected`, under typical weather; for a study that needs both kinds."""
 
 
 @dataclass(frozen=True)
@@ -66,3 +68,5 @@ class Findings:
     diagnostics: Mapping[str, Any] = field(default_factory=dict)
     """JSON: how the fits converged."""
     simulated: bool = False
+    summers_only: bool = False
+    """If set, the grid runs from a summer to a summer, and `draws` skip the periods between."""

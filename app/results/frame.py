@@ -7,8 +7,11 @@ from datetime import date
 from functools import cached_property
 from typing import Any, Self
 
+import numpy as np
+
 from app.geography.tree import Area, Geography, switzerland
 from app.inputs.cube import Grid
+from models.arrays import Bools
 from models.periods import Periods
 from models.strata import AgeBand, Strata
 
@@ -20,6 +23,18 @@ class Frame:
     covid_strata: tuple[Strata, ...]
     """How each array of COVID-19 deaths is split, coarsest first."""
     observed_to: date | None
+    summers_only: bool = False
+
+    @cached_property
+    def covered(self) -> Bools:
+        """Which of the grid's periods the run has figures for."""
+        periods = self.grid.periods
+        return periods.in_summer if self.summers_only else np.ones(len(periods), dtype=bool)
+
+    def held(self, year: int) -> slice:
+        """Return the periods of the grid that a year's tallies hold."""
+        periods = self.grid.periods
+        return periods.summer_slice(year) if self.summers_only else periods.year_slice(year, year)
 
     @cached_property
     def nodes(self) -> Counter[str]:
@@ -43,9 +58,10 @@ class Frame:
             "grain": periods.grain,
             "first_day": periods.first.isoformat(),
             "periods": periods.count,
+            "summers_only": self.summers_only,
             "areas": self.grid.areas,
-            "strata": _strata_to_json(self.grid.strata),
-            "covid_strata": list(map(_strata_to_json, self.covid_strata)),
+            "strata": strata_to_json(self.grid.strata),
+            "covid_strata": list(map(strata_to_json, self.covid_strata)),
             "imported_areas": [(a.code, a.name, a.parent, a.aliases) for a in imported],
         }
 
@@ -57,16 +73,17 @@ class Frame:
             for code, name, parent, aliases in saved["imported_areas"]
         )
         return cls(
-            Grid(periods, tuple(saved["areas"]), _strata_from_json(saved["strata"])),
+            Grid(periods, tuple(saved["areas"]), strata_from_json(saved["strata"])),
             switzerland().extended(imported),
-            tuple(map(_strata_from_json, saved["covid_strata"])),
+            tuple(map(strata_from_json, saved["covid_strata"])),
             observed_to,
+            summers_only=saved.get("summers_only", False),
         )
 
 
-def _strata_to_json(strata: Strata) -> dict[str, list[str]]:
+def strata_to_json(strata: Strata) -> dict[str, list[str]]:
     return {"ages": list(map(str, strata.ages)), "sexes": list(strata.sexes)}
 
 
-def _strata_from_json(saved: Mapping[str, list[str]]) -> Strata:
+def strata_from_json(saved: Mapping[str, list[str]]) -> Strata:
     return Strata(tuple(map(AgeBand.parse, saved["ages"])), tuple(saved["sexes"]))

@@ -16,7 +16,8 @@ from app.inputs.wording import listed
 from app.results.findings import AreaDraws, Findings
 from app.results.frame import Frame
 from app.results.summaries import Summary, summarise
-from app.results.tally import Tally, covid_name, decode, encode, sum_type
+from app.results.tally import Tally, covid_name, decode, encode, sum_type, without_typical
+from models.arrays import Bools
 
 
 class Spool:
@@ -58,14 +59,16 @@ def prepare(findings: Findings, geography: Geography) -> Prepared:
     _check_cells(findings)
     with_deaths = grid.periods.ends[~np.isnan(findings.observed).all(axis=(1, 2))]
     observed_to = with_deaths[-1].item() if len(with_deaths) else None
-    frame = Frame(grid, geography, tuple(cube.grid.strata for cube in covid), observed_to)
-    years = np.unique(grid.periods.years).tolist()
+    splits = tuple(cube.grid.strata for cube in covid)
+    frame = Frame(grid, geography, splits, observed_to, summers_only=findings.summers_only)
+    year_of = grid.periods.years[frame.covered]
+    years = np.unique(year_of).tolist()
     spool = Spool()
     for position, (area, draws) in enumerate(zip(grid.areas, findings.draws, strict=True)):
-        _check_draws(draws, area, (len(grid.periods), len(grid.strata)))
-        tally = _tally(findings, covid, position, draws)
+        _check_draws(draws, area, (len(year_of), len(grid.strata)))
+        tally = _tally(findings, covid, (frame.covered, position), draws)
         for year in years:
-            part = grid.periods.year_slice(year, year)
+            part = year_of == year
             spool.add(area, year, {name: values[part] for name, values in tally.items()})
     _sum_up_the_tree(frame, years, spool)
     summaries = list(summarise(frame, lru_cache(len(years))(spool.load)))
@@ -91,16 +94,19 @@ def _check_draws(draws: AreaDraws, area: str, cells: tuple[int, int]) -> None:
         raise ValueError(f"the expected deaths of {area} must be finite and not negative")
 
 
-def _tally(findings: Findings, covid: list[Cube], position: int, draws: AreaDraws) -> Tally:
-    observed = findings.observed[:, position]
+def _tally(
+    findings: Findings, covid: list[Cube], cells: tuple[Bools, int], draws: AreaDraws
+) -> Tally:
+    observed = findings.observed[cells]
     return {
         "observed": observed.astype(float),
         "unknown": np.isnan(observed),
-        "incomplete": ~findings.complete[:, position] | np.isnan(observed),
+        "incomplete": ~findings.complete[cells] | np.isnan(observed),
         "expected_mean": draws.expected_mean.astype(float),
         "expected": draws.expected,
         "late": draws.late,
-        **{covid_name(split): cube.values[:, position] for split, cube in enumerate(covid)},
+        **{covid_name(split): cube.values[cells] for split, cube in enumerate(covid)},
+        **({} if draws.typical is None else {"typical": draws.typical}),
     }
 
 
@@ -113,7 +119,7 @@ def _sum_up_the_tree(frame: Frame, years: list[int], spool: Spool) -> None:
         for year in years:
             total: Tally = {}
             for child in children[parent]:
-                for name, values in spool.load(child, year).items():
+                for name, values in without_typical(spool.load(child, year)).items():
                     total[name] = total.get(name, 0) + values.astype(sum_type(values))
             spool.add(parent, year, total)
 

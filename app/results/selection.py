@@ -14,7 +14,7 @@ from app.inputs.cube import Grid
 from app.inputs.wording import listed
 from app.results.filters import Filters
 from app.results.rows import LazyRows, Row, plain
-from models.arrays import Floats, Ints
+from models.arrays import Bools, Floats, Ints
 from models.periods import Periods, week_label
 from models.strata import ALL, Strata
 
@@ -85,10 +85,12 @@ class Selection:
         return LazyRows(len(self), make)
 
 
-def select(filters: Filters, grid: Grid, geography: Geography) -> Selection:
-    """Group the cells that pass `filters`. Periods outside the grid give no rows."""
+def select(
+    filters: Filters, grid: Grid, geography: Geography, covered: Bools | None = None
+) -> Selection:
+    """Group the cells that pass `filters`. Periods outside the grid or `covered` give no rows."""
     return Selection(
-        group_periods(filters, grid.periods),
+        group_periods(filters, grid.periods, covered),
         group_areas(filters, grid.areas, geography),
         group_strata(filters, grid.strata),
     )
@@ -102,8 +104,8 @@ def _gather(members: Iterable[int], columns_of: Callable[[int], Row]) -> list[Gr
     return list(groups.values())
 
 
-def group_periods(filters: Filters, periods: Periods) -> list[Group]:
-    """Each group is an unbroken stretch. A week's month and year are those of its Thursday."""
+def group_periods(filters: Filters, periods: Periods, covered: Bools | None = None) -> list[Group]:
+    """A group skips only what is not `covered`. A week's month and year are its Thursday's."""
     if "phase" in filters.by:
         raise ParameterError("by", "only a pandemic study has phases; use week, month or year")
     if "day" in filters.by and periods.grain == "week":
@@ -113,6 +115,8 @@ def group_periods(filters: Filters, periods: Periods) -> list[Group]:
     inside = (periods.ends >= np.datetime64(filters.first_day or date.min)) & (
         periods.starts <= np.datetime64(filters.last_day or date.max)
     )
+    if covered is not None:
+        inside &= covered
     kept = [column for word, column in _TIME_COLUMNS.items() if word in filters.by]
     middles, starts, ends = periods.middles.tolist(), periods.starts.tolist(), periods.ends.tolist()
     groups = _gather(

@@ -48,8 +48,8 @@ def summarise(frame: Frame, load: Loader) -> Iterator[Summary]:
 def _kept_periods(frame: Frame, word: str) -> list[Group]:
     """A year under way ends with its last deaths, as it does in a reply."""
     periods, last = frame.grid.periods, frame.observed_to
-    so_far = group_periods(Filters(by=(word,), last_day=last), periods)
-    return so_far + group_periods(Filters(by=(word,)), periods)[len(so_far) :]
+    so_far = group_periods(Filters(by=(word,), last_day=last), periods, frame.covered)
+    return so_far + group_periods(Filters(by=(word,)), periods, frame.covered)[len(so_far) :]
 
 
 def _kept_strata(strata: Strata, level: Level) -> dict[tuple[str, str], Group]:

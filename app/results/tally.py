@@ -7,6 +7,7 @@ Every array starts with (period, stratum) and can be summed over periods, areas 
     incomplete      how many cells are not complete
     expected_mean
     expected, late  with a last axis of joint draws
+    typical         like `expected`, under typical weather; only in a summer study's own areas
     covid_0, ...    NaN where unknown; each with strata of its own
 """
 
@@ -26,6 +27,11 @@ _FORMAT = b"EWD1"
 
 def covid_name(split: int) -> str:
     return f"covid_{split}"
+
+
+def without_typical(tally: Tally) -> Tally:
+    """Heat days differ by area, so these draws are never summed as the others are."""
+    return {name: values for name, values in tally.items() if name != "typical"}
 
 
 def sum_type(values: NDArray[Any]) -> type[np.float64 | np.int32]:
