@@ -1,13 +1,14 @@
 """Excess deaths."""
 
-from typing import Any
+from typing import Annotated, Any
 
-from fastapi import APIRouter, Response
+from fastapi import APIRouter, Query, Response
 from pydantic import Field
 
 from app.api.dependencies import Store
 from app.api.parameters import RunQuery, SharedFilters
 from app.api.tables import AS_CSV, GroupedRow, Paging, Table
+from app.results.cumulative import cumulative_rows
 from app.results.excess import excess_rows
 from app.store.runs import find_run
 
@@ -62,7 +63,13 @@ class Excess(GroupedRow):
 
 @router.get("/v1/excess", response_model=Table[Excess], responses=AS_CSV)
 def list_excess(
-    database: Store, filters: SharedFilters, page: Paging, run: RunQuery = "weekly"
+    database: Store,
+    filters: SharedFilters,
+    page: Paging,
+    run: RunQuery = "weekly",
+    cumulative: Annotated[
+        bool, Query(description="Running totals: each row also holds the periods before it.")
+    ] = False,
 ) -> Response:
     """Observed, projected, expected and excess deaths, for any sum of periods, areas and strata.
 
@@ -71,4 +78,5 @@ def list_excess(
     """
     with database.read() as db:
         found = find_run(db, run)
-        return page.reply(Excess, excess_rows(db, found, filters), found.info)
+        rows = (cumulative_rows if cumulative else excess_rows)(db, found, filters)
+        return page.reply(Excess, rows, found.info)

@@ -128,12 +128,12 @@ def _csv_batches(model: type[BaseModel], rows: Rows, label: Mapping[str, Any]) -
         writer = csv.writer(text)
         if start == 0:
             header = list(dict.fromkeys(name for row in batch for name in row)) or header
-            writer.writerow(map(_cell, header))
-        writer.writerows([_cell(row.get(name)) for name in header] for row in batch)
+            writer.writerow(map(csv_cell, header))
+        writer.writerows([csv_cell(row.get(name)) for name in header] for row in batch)
         yield text.getvalue()
 
 
-def _cell(value: Any) -> Any:
+def csv_cell(value: Any) -> Any:
     """Keep text from running as a formula in a spreadsheet; numbers stay numbers."""
     if isinstance(value, str):
         return f"'{value}" if value.lstrip(" ").startswith(_FORMULA_STARTS) else value
