@@ -1,3 +1,63 @@
-from fastapi import APIRouter
+"""The reports that were made."""
 
-router = APIRouter()
+from datetime import datetime
+from typing import Annotated
+
+from fastapi import APIRouter, Path, Query, Response
+from pydantic import BaseModel, Field
+
+from app.api.dependencies import Store
+from app.api.tables import AS_CSV, Paging, Table
+from app.errors import NotFoundError
+from app.store import reports as store
+from app.store.reports import MEDIA_TYPES, Format, Language
+
+router = APIRouter(tags=["Reports"])
+# The file's own policy narrows the styles to its one sheet, whichever version wrote it.
+_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; frame-ancestors 'none'"
+_FILES = {kind: {"schema": {"type": "string", "format": "binary"}} for kind in MEDIA_TYPES.values()}
+
+
+class ReportRow(BaseModel):
+    id: int = Field(examples=[3])
+    run: int = Field(description="The weekly run that it reports.", examples=[12])
+    week: str = Field(description="Its last week with deaths.", examples=["2022-W29"])
+    created_at: datetime
+    headline: str = Field(description="In English, with its uncertainty.")
+    url: str = Field(description="The path of its files.", examples=["/v1/reports/3"])
+
+
+@router.get("/v1/reports", response_model=Table[ReportRow], responses=AS_CSV)
+def list_reports(database: Store, page: Paging) -> Response:
+    """Every report, the latest week first."""
+    with database.read() as db:
+        reports = store.list_reports(db)
+    rows = [
+        ReportRow(**vars(r), run=r.run_id, headline=r.headline, url=f"/v1/reports/{r.id}")
+        for r in reports
+    ]
+    return page.reply(ReportRow, rows, simulated=any(report.simulated for report in reports))
+
+
+@router.get("/v1/reports/{id}", response_class=Response, responses={200: {"content": _FILES}})
+def get_report(
+    database: Store,
+    id: Annotated[str, Path(pattern="^(latest|[0-9]{1,9})$", description="An id, or `latest`.")],
+    format: Annotated[Format, Query(description="`csv` and `xlsx` hold its figures.")] = "html",
+    lang: Annotated[Language, Query(description="The language of `html` and `pdf`.")] = "en",
+) -> Response:
+    """One report, exactly as it was made."""
+    with database.read() as db:
+        found = store.list_reports(db, id=None if id == "latest" else int(id), limit=1)
+        if not found:
+            raise NotFoundError(
+                f"there is no report {'yet' if id == 'latest' else id}: see /v1/reports, "
+                "or make one with `excesswatch report --publish`"
+            )
+        content = store.load_report_file(db, found[0].id, format, lang)
+    disposition = "inline" if format in store.TRANSLATED else "attachment"
+    headers = {
+        "Content-Disposition": f'{disposition}; filename="{found[0].file_name(format, lang)}"',
+        "X-Content-Type-Options": "nosniff",
+    } | ({"Content-Security-Policy": _POLICY} if format == "html" else {})
+    return Response(content, headers=headers, media_type=MEDIA_TYPES[format])

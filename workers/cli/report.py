@@ -1,3 +1,56 @@
+"""`report`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
 import typer
 
+from app.errors import ParameterError, UserError
+from workers.cli.console import notes, results
+
 commands = typer.Typer()
+
+
+@commands.command()
+def report(
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A .html or .pdf; or the figures, as .csv or .xlsx."),
+    ] = None,
+    lang: Annotated[str, typer.Option(metavar="en|de|fr|it", help="Its language.")] = "en",
+    run: Annotated[str, typer.Option(metavar="ID", help="By default the newest.")] = "weekly",
+    publish: Annotated[
+        bool, typer.Option("--publish", help="Keep it at /v1/reports, announce it and mail it.")
+    ] = False,
+) -> None:
+    """Write the Tuesday report. Without --out, a pipe gets its HTML and a terminal its summary."""
+    from app.pages.report.edition import Edition
+    from app.pages.voice import LANGUAGES
+    from app.settings import Settings
+    from app.store.reports import MEDIA_TYPES
+    from app.store.schema import open_database
+    from workers.pipeline.reporting import make_report, open_source
+
+    language = next((code for code in LANGUAGES if code == lang.lower()), None)
+    if language is None:
+        raise ParameterError("lang", f"{lang!r} is not allowed; use {', '.join(LANGUAGES)}")
+    ending = out.suffix.lower() if out else ".html"
+    format = next((name for name in MEDIA_TYPES if f".{name}" == ending), None)
+    if format is None:
+        raise ParameterError("out", f"{out} must end in .html, .pdf, .csv or .xlsx")
+    settings = Settings()
+    database = open_database(settings)
+    edition = Edition(open_source(database, settings), run, language)
+    if out:
+        try:
+            out.write_bytes(edition.file(format))
+        except OSError as error:
+            raise UserError(f"cannot write {out}: {error.strerror}; choose another --out") from None
+        notes.print(f"Wrote {out}.")
+    if publish:
+        notes.print(f"Kept at /v1/reports/{make_report(database, settings, edition.run.id)}.")
+    if out or publish or sys.stdout.isatty():
+        results.print("\n\n".join(edition.summary))
+    else:
+        sys.stdout.buffer.write(edition.file(format))

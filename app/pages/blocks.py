@@ -1,0 +1,134 @@
+"""What a page or a report is made of. The HTML templates and the PDF both lay these out.
+
+All text is plain: whoever lays it out escapes it.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+from app.pages.charts.marks import Drawing
+from app.pages.source import Reply
+
+Tone = Literal["plain", "high", "low", "warning"]
+
+
+@dataclass(frozen=True)
+class Headline:
+    scope: str
+    """Where and when."""
+    verdict: str
+    detail: str
+    tone: Tone
+
+
+@dataclass(frozen=True)
+class Text:
+    text: str
+    small: bool = False
+
+
+@dataclass(frozen=True)
+class Notice:
+    """What a reader must know before trusting the numbers; or why there are none."""
+
+    text: str
+    command: str | None = None
+    tone: Tone = "warning"
+
+
+@dataclass(frozen=True)
+class Bullets:
+    title: str
+    items: Sequence[str]
+    language: str | None = None
+    """Set where the items are not translated."""
+
+
+@dataclass(frozen=True)
+class Cell:
+    text: str
+    note: str = ""
+    """In small print below: an interval, say."""
+    tone: Tone = "plain"
+    href: str | None = None
+
+
+@dataclass(frozen=True)
+class Cards:
+    cards: Mapping[str, Cell]
+    """By title."""
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    columns: Sequence[str]
+    rows: Sequence[Sequence[str | Cell]]
+    data: Mapping[str, Reply] = field(default_factory=dict)
+    """The API's replies that it shows, by the name that the report's figures give each."""
+    note: str = ""
+    text_columns: int = 1
+    """The columns after these hold numbers."""
+
+    @property
+    def cells(self) -> list[list[Cell]]:
+        return [[Cell(c) if isinstance(c, str) else c for c in row] for row in self.rows]
+
+
+@dataclass(frozen=True)
+class Figure:
+    title: str
+    subtitle: str
+    drawing: Drawing
+    data: Mapping[str, Reply]
+    numbers: Table | None = None
+    """The text alternative."""
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Beside:
+    """Two to a row, where there is room."""
+
+    blocks: Sequence[Figure | Table]
+
+
+@dataclass(frozen=True)
+class Field:
+    name: str
+    label: str
+    value: str
+    options: Mapping[str, str] | None = None
+    """Labels by value; None for free text."""
+    hint: str = ""
+
+
+@dataclass(frozen=True)
+class Form:
+    fields: Sequence[Field]
+
+
+@dataclass(frozen=True)
+class Links:
+    links: Mapping[str, str]
+    """Addresses by label."""
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: Sequence["Block"]
+    anchor: str | None = None
+
+
+Block = (
+    Headline | Text | Notice | Bullets | Cards | Table | Figure | Beside | Form | Links | Section
+)
+
+
+def walk(blocks: Iterable[Block]) -> Iterator[Block]:
+    for block in blocks:
+        yield block
+        if isinstance(block, Section | Beside):
+            yield from walk(block.blocks)

@@ -1,0 +1,48 @@
+"""What every section is built from."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+from app import clock
+from app.geography.tree import Geography, switzerland
+from app.pages.source import Source, address
+from app.pages.voice import Voice
+from app.store.database import Database
+from app.store.releases import load_geography
+from app.store.reports import Language
+
+
+class Context:
+    def __init__(self, source: Source, language: Language) -> None:
+        self.source = source
+        self.database: Database = source.app.state.database
+        self.say = Voice(language)
+        self.today = clock.today()
+
+    @cached_property
+    def geography(self) -> Geography:
+        with self.database.read() as db:
+            return load_geography(db)
+
+    def name(self, area: str) -> str:
+        if area in switzerland().areas:
+            return self.say(switzerland().areas[area].name)
+        return self.geography.areas[area].name if area in self.geography.areas else area
+
+    def place(self, areas: Sequence[str], within: str | None = None) -> str:
+        """Name a sum of a run's areas, and never by a whole of which it is only a part."""
+        lineages = [self.geography.lineage(area) for area in areas]
+        lineages = [line for line in lineages if within is None or within in line]
+        if not lineages:
+            return self.name(within or "")
+        held = {leaf for line in lineages for leaf in self.geography.leaves(line[0])}
+        wholes = [within] if within else sorted({line[-1] for line in lineages})
+        leaves = {leaf for whole in wholes for leaf in self.geography.leaves(whole)}
+        named = wholes if leaves <= held else [line[0] for line in lineages]
+        return self.say.list([self.name(area) for area in named])
+
+    def link(self, page: str, **query: Any) -> str:
+        """Relative, so that the service can sit below any prefix."""
+        language = self.say.language
+        return address(page or "./", **query, lang=None if language == "en" else language)

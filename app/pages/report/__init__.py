@@ -1,0 +1,1 @@
+"""The Tuesday report and its files."""

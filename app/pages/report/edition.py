@@ -1,0 +1,80 @@
+"""The report of one run in one language."""
+
+from functools import cached_property
+
+from app import clock
+from app.errors import NotFoundError, ParameterError
+from app.pages.blocks import Bullets, Cards, Headline, Notice
+from app.pages.context import Context
+from app.pages.html import render, stylesheet
+from app.pages.report import figures
+from app.pages.report.pdf import to_pdf
+from app.pages.sections.overview import report_blocks
+from app.pages.sections.weekly import Weekly
+from app.pages.source import Source
+from app.store.reports import Format, Language
+from models.periods import week_label
+
+
+class Edition:
+    def __init__(self, source: Source, run: str | int, language: Language) -> None:
+        found = source.run(run)
+        if found is None:
+            which = "weekly run yet" if run == "weekly" else f"run {run}"
+            raise NotFoundError(f"there is no {which} to report on: `excesswatch run` makes one")
+        if found.kind != "weekly":
+            raise ParameterError("run", f"run {found.id} is a {found.kind} study, not a weekly run")
+        self.run, self._context = found, Context(source, language)
+        weekly, say = Weekly(self._context, found), self._context.say
+        self.week = week_label(weekly.end)
+        self.blocks = report_blocks(weekly)
+        self.title = say("Mortality report, {week}", week=say.week(weekly.end))
+        self._banner = say("Simulated data: none of these deaths or temperatures is real.")
+        made = say("Run {run}; report made on {time}.", run=found.id, time=say.moment(clock.now()))
+        origin = say("Computed by excesswatch. These are not official statistics or warnings.")
+        self._imprint = f"{origin} {made}"
+
+    @property
+    def summary(self) -> list[str]:
+        """The headline, then the rest of the first screen as paragraphs of plain text."""
+        lines = []
+        for block in self.blocks:
+            match block:
+                case Headline():
+                    label = f"{self._context.say('Simulated data').upper()} · " * self.run.simulated
+                    lines += [f"{label}{block.scope}: {block.verdict}", block.detail]
+                case Notice():
+                    lines.append(block.text)
+                case Bullets():
+                    lines += block.items
+                case Cards():
+                    lines += [f"{title}: {c.text}\n{c.note}" for title, c in block.cards.items()]
+        return [*lines, *[self._banner] * self.run.simulated, self._imprint]
+
+    @cached_property
+    def _figures(self) -> figures.Figures:
+        return figures.collect(self._context, self.blocks, self.run.simulated)
+
+    def file(self, format: Format) -> bytes:
+        say, imprint, simulated = self._context.say, self._imprint, self.run.simulated
+        if format == "csv":
+            return figures.to_csv(self._figures)
+        if format == "xlsx":
+            return figures.to_xlsx(self._figures)
+        if format == "pdf":
+            if say.language != "en":
+                imprint += f" {say('This text was translated by machine.')}"
+            banner = self._banner if simulated else None
+            return to_pdf(self.blocks, self.title, imprint, banner, say.language)
+        style, style_hash = stylesheet()
+        return render(
+            "report.html",
+            say,
+            title=self.title,
+            blocks=self.blocks,
+            simulated=simulated,
+            linked=False,
+            imprint=imprint,
+            style=style,
+            style_hash=style_hash,
+        ).encode()

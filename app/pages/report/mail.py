@@ -1,0 +1,142 @@
+"""The report as a mail, and the SMTP server that takes it."""
+
+import smtplib
+import ssl
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager, suppress
+from email.errors import MessageError
+from email.headerregistry import Address
+from email.message import EmailMessage
+from email.utils import format_datetime, parseaddr
+from hashlib import sha256
+from typing import Literal
+
+from pydantic import Field, SecretStr, field_validator
+
+from app import clock
+from app.errors import UserError
+from app.pages.voice import LANGUAGES
+from app.settings import EnvironmentSettings, Words
+from app.store.reports import MEDIA_TYPES, Format, Language, Report
+
+TIMEOUT_SECONDS = 30
+ATTACHED: tuple[Format, ...] = ("pdf", "html", "xlsx")
+_PORTS = {"starttls": 587, "tls": 465, "none": 25}
+
+
+class MailError(UserError):
+    """The report is kept, and the mail can be tried again."""
+
+    status = 502
+
+
+def _checked(address: str) -> str:
+    with suppress(ValueError, IndexError, MessageError):
+        if address.isascii() and Address(addr_spec=address).domain:
+            return address
+    raise ValueError(f"{address!r} is not an address like team@example.org")
+
+
+def _recipient(text: str) -> tuple[str, Language]:
+    prefix, _, address = text.rpartition(":")
+    language = next((code for code in LANGUAGES if code == (prefix.lower() or "en")), None)
+    if language is None:
+        raise ValueError(f"{prefix!r} is not a language; use {', '.join(LANGUAGES)}")
+    return _checked(address.strip()), language
+
+
+class MailSettings(EnvironmentSettings):
+    mail_to: Words = Field(
+        (),
+        description="Who gets the report, separated by commas; a prefix picks the language, "
+        "as in `de:amt@example.org`.",
+    )
+    mail_from: str | None = Field(None, description="The report's sender.")
+    smtp_host: str | None = Field(None, description="The mail server.")
+    smtp_port: int | None = Field(
+        None, ge=1, le=65535, description="By default 587, 465 or 25, as the security asks."
+    )
+    smtp_security: Literal["starttls", "tls", "none"] = Field(
+        "starttls", description="`starttls`, `tls` or `none`. Certificates are checked."
+    )
+    smtp_user: str | None = Field(None, description="The login, if the server needs one.")
+    smtp_password: SecretStr = Field(SecretStr(""), description="Its password.")
+
+    @field_validator("mail_to")
+    @classmethod
+    def _check_recipients(cls, texts: tuple[str, ...]) -> tuple[str, ...]:
+        for text in texts:
+            _recipient(text)
+        return texts
+
+    @field_validator("mail_from")
+    @classmethod
+    def _check_sender(cls, text: str | None) -> str | None:
+        if text is not None:
+            _checked(parseaddr(text)[1] if text.isprintable() and "@" in text else text)
+        return text
+
+    def recipients(self) -> dict[str, Language]:
+        """Refuse half a configuration: nobody would notice the mails that never come."""
+        needed = {"MAIL_TO": self.mail_to, "MAIL_FROM": self.mail_from, "SMTP_HOST": self.smtp_host}
+        lacking = [f"EXCESSWATCH_{name}" for name, value in needed.items() if not value]
+        if 0 < len(lacking) < len(needed):
+            raise UserError(f"to mail the report, also set {' and '.join(lacking)}")
+        if self.smtp_user and self.smtp_security == "none":
+            raise UserError(
+                "EXCESSWATCH_SMTP_SECURITY: `none` would send the password unencrypted; "
+                "use starttls or tls"
+            )
+        return dict(map(_recipient, self.mail_to))
+
+
+def compose(
+    report: Report, sender: str, address: str, language: Language, files: Mapping[Format, bytes]
+) -> EmailMessage:
+    """Mail programs do not draw inline SVG, so the body is text and the report is attached."""
+    message, paragraphs = EmailMessage(), report.summaries[language]
+    # The same on every attempt, so that a mailbox can drop a repeat.
+    identity = sha256(f"{report.id} {report.created_at} {address}".encode()).hexdigest()[:32]
+    message["Message-ID"] = f"<{identity}@{parseaddr(sender)[1].rpartition('@')[2]}>"
+    message["Date"] = format_datetime(clock.now())
+    message["From"], message["To"] = sender, address
+    message["Subject"] = " ".join(paragraphs[0].split())
+    message["Auto-Submitted"] = "auto-generated"
+    message.set_content("\n\n".join(paragraphs), cte="quoted-printable")
+    for format, content in files.items():
+        kind, subtype = MEDIA_TYPES[format].split("/")
+        name = report.file_name(format, language)
+        message.add_attachment(content, maintype=kind, subtype=subtype, filename=name)
+    return message
+
+
+@contextmanager
+def _connect(settings: MailSettings) -> Iterator[smtplib.SMTP]:
+    security, trust = settings.smtp_security, ssl.create_default_context()
+    host, port = settings.smtp_host or "", settings.smtp_port or _PORTS[security]
+    server = (
+        smtplib.SMTP_SSL(host, port, timeout=TIMEOUT_SECONDS, context=trust)
+        if security == "tls"
+        else smtplib.SMTP(host, port, timeout=TIMEOUT_SECONDS)
+    )
+    with closing(server):
+        if security == "starttls":
+            server.starttls(context=trust)
+        if settings.smtp_user:
+            server.login(settings.smtp_user, settings.smtp_password.get_secret_value())
+        yield server
+        # The mail is accepted by now: a rude goodbye must not get it sent again.
+        with suppress(OSError):
+            server.quit()
+
+
+def send(settings: MailSettings, message: EmailMessage) -> None:
+    try:
+        with _connect(settings) as server:
+            server.send_message(message)
+    except UnicodeError:
+        raise MailError("the SMTP host, user and password must be ASCII") from None
+    except OSError as error:
+        raise MailError(
+            f"{settings.smtp_host} did not take the mail to {message['To']}: {error}"
+        ) from None

@@ -1,0 +1,108 @@
+"""Paint a chart into a PDF. The unit is the pixel, as on the screen."""
+
+from collections.abc import Iterator, Sequence
+
+from fpdf import FPDF
+from fpdf.enums import PathPaintRule
+
+from app.pages.charts.marks import INK, NO_DATA, SPAN, Dot, Drawing, Key, Label, Path, box
+
+POINTS_PER_PIXEL = 0.75
+FONT = "DejaVu"
+_GUTTER, _RIGHT_GUTTER, _NARROW = 46, 10, 500
+_KEY_SIZE, _KEY_LINE, _SWATCH = 9.5, 15, 22
+_TEXT_SCALE = 0.82
+"""DejaVu is wider than the fonts of screens."""
+_SQUASH = 0.85
+"""Charts are a little flatter on paper, so that a page holds three."""
+_MAP_WIDTH = 300
+
+
+def set_font(pdf: FPDF, pixels: float, colour: str = INK, bold: bool = False) -> None:
+    pdf.set_font(FONT, "B" * bold, pixels * POINTS_PER_PIXEL)
+    pdf.set_text_color(colour)
+
+
+def _scales(drawing: Drawing, width: float) -> tuple[float, float]:
+    if drawing.width:
+        return (min(width, _MAP_WIDTH) / drawing.width,) * 2
+    return (width - (_GUTTER + _RIGHT_GUTTER) * drawing.has_axis) / SPAN, _SQUASH
+
+
+def height(pdf: FPDF, drawing: Drawing, width: float) -> float:
+    """With its legend."""
+    lines = max((line + 1 for _, line, _ in _flow(pdf, drawing.keys, width)), default=0)
+    return drawing.height * _scales(drawing, width)[1] + 4 + lines * _KEY_LINE
+
+
+def paint(pdf: FPDF, drawing: Drawing, left: float, top: float, width: float) -> None:
+    across, down = _scales(drawing, width)
+    origin = left + _GUTTER * drawing.has_axis
+    for path in drawing.paths:
+        _path(pdf, path, origin, top, across, down)
+    for dot in drawing.dots:
+        _dot(pdf, dot, origin + dot.x * across, top + dot.y * down)
+    for label in drawing.labels:
+        if not label.minor or width > _NARROW:
+            _label(pdf, label, origin + label.x * across, top + label.y * down)
+    below = top + drawing.height * down + 6
+    for x, line, key in _flow(pdf, drawing.keys, width):
+        _key(pdf, key, left + x, below + line * _KEY_LINE)
+
+
+def _path(
+    pdf: FPDF, path: Path, left: float, top: float, across: float = 1, down: float = 1
+) -> None:
+    if not path.parts or not (path.fill or path.stroke):
+        return
+    with pdf.new_path() as painted:
+        style = painted.style
+        style.auto_close = False
+        style.stroke_join_style = "round"
+        style.stroke_width = path.width * 0.8
+        style.stroke_dash_pattern = (4, 3) if path.dashed else ()
+        style.fill_color, style.stroke_color = path.fill, path.stroke if path.width else None
+        style.intersection_rule = "evenodd"
+        style.paint_rule = PathPaintRule.AUTO
+        for part in path.parts:
+            (x, y), *rest = ((left + x * across, top + y * down) for x, y in part)
+            painted.move_to(x, y)
+            for x, y in rest:
+                painted.line_to(x, y)
+            if path.fill:
+                painted.close()
+
+
+def _dot(pdf: FPDF, dot: Dot, x: float, y: float) -> None:
+    with pdf.local_context(fill_color=dot.fill, draw_color=dot.stroke, line_width=0.6):
+        pdf.circle(x, y, dot.radius * 0.9, style="DF")
+
+
+def _label(pdf: FPDF, label: Label, x: float, y: float) -> None:
+    set_font(pdf, label.size * _TEXT_SCALE, label.colour, label.bold)
+    share = {"start": 0, "middle": 0.5, "end": 1}[label.anchor]
+    pdf.text(x + label.shift - share * pdf.get_string_width(label.text), y, label.text)
+
+
+def _flow(pdf: FPDF, keys: Sequence[Key], width: float) -> Iterator[tuple[float, int, Key]]:
+    x, line = 0.0, 0
+    for key in keys:
+        set_font(pdf, _KEY_SIZE)
+        needed = _SWATCH + pdf.get_string_width(key.label)
+        if x and x + needed > width:
+            x, line = 0, line + 1
+        yield x, line, key
+        x += needed + 12
+
+
+def _key(pdf: FPDF, key: Key, x: float, y: float) -> None:
+    if key.shape == "dot":
+        _dot(pdf, Dot(0, 0, key.colour, key.colour), x + 9, y + 5)
+    elif key.shape == "box":
+        _path(pdf, Path(box(2, 0, 17, 10), key.colour, NO_DATA, 0.5), x, y)
+    elif key.shape == "frame":
+        _path(pdf, Path(box(2, 0, 17, 10), "#ffffff", key.colour, 2), x, y)
+    else:
+        _path(pdf, Path([[(0, 5), (18, 5)]], None, key.colour, 2, key.shape == "dashed"), x, y)
+    set_font(pdf, _KEY_SIZE)
+    pdf.text(x + _SWATCH, y + 8.5, key.label)

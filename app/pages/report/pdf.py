@@ -1,0 +1,251 @@
+"""Blocks on A4 pages."""
+
+import logging
+from collections.abc import Sequence
+from importlib.metadata import distribution
+from itertools import accumulate
+from typing import Literal
+
+from fpdf import FPDF
+
+from app.pages.blocks import (
+    Beside,
+    Block,
+    Bullets,
+    Cards,
+    Cell,
+    Figure,
+    Headline,
+    Notice,
+    Section,
+    Table,
+    Text,
+    Tone,
+)
+from app.pages.charts.marks import HIGH, INK, LOW, MUTED, RULE, SHADE
+from app.pages.report import paint
+from app.pages.report.paint import FONT, POINTS_PER_PIXEL, set_font
+
+_MARGIN, _GAP, _LEADING = 54, 22, 1.4
+_BODY, _SMALL, _TITLE = 11.5, 9.5, 12.5
+_TONES: dict[Tone, str] = {"plain": INK, "high": HIGH, "low": LOW, "warning": INK}
+_WARNING, _SIMULATED = "#fff4dc", "#ffd98a"
+
+# Subsetting a font logs a line for each of its tables.
+logging.getLogger("fontTools").setLevel(logging.WARNING)
+
+
+class _Sheet(FPDF):
+    """Each method measures its block, and unless `dry` also writes it and moves down."""
+
+    def __init__(self, title: str, imprint: str, banner: str | None, language: str) -> None:
+        super().__init__(unit=POINTS_PER_PIXEL, format="A4")
+        self._running, self._imprint, self._banner = title, imprint, banner
+        fonts = distribution("matplotlib").locate_file("matplotlib/mpl-data/fonts/ttf")
+        self.add_font(FONT, "", str(fonts / "DejaVuSans.ttf"))
+        self.add_font(FONT, "B", str(fonts / "DejaVuSans-Bold.ttf"))
+        # Else `{nb}` in an area's name would turn into the number of pages.
+        self.alias_nb_pages("")
+        self.set_title(f"{banner} {title}" if banner else title)
+        self.set_lang(language)
+        self.set_margins(_MARGIN, 40)
+        self.set_auto_page_break(False, 62)
+        self.c_margin = 0
+        self.add_page()
+
+    def header(self) -> None:
+        self.lines(f"excesswatch · {self._running}", _SMALL + 1, MUTED, bold=True)
+        self.y += 6
+        if self._banner:
+            self.panel(self._banner, _SIMULATED, bold=True)
+        self.y += 6
+
+    def footer(self) -> None:
+        self.y = self.h - 50
+        self.lines(str(self.page_no()), 8.5, MUTED, align="R")
+        self.y = self.h - 50
+        self.lines(self._imprint, 8.5, MUTED, width=self.epw - 30)
+
+    def lines(
+        self,
+        text: str,
+        size: float = _BODY,
+        colour: str = INK,
+        bold: bool = False,
+        left: float = _MARGIN,
+        width: float | None = None,
+        align: Literal["L", "R"] = "L",
+        dry: bool = False,
+    ) -> float:
+        if not text:
+            return 0
+        set_font(self, size, colour, bold)
+        width, step = width or self.epw - (left - _MARGIN), size * _LEADING
+        wrapped: Sequence[str] = [text]
+        if self.get_string_width(text) > width:
+            found = self.multi_cell(width, step, text, align="L", dry_run=True, output="LINES")
+            wrapped = found if isinstance(found, list) else wrapped
+        for line in () if dry else wrapped:
+            indent = width - self.get_string_width(line) if align == "R" else 0
+            self.text(left + indent, self.y + size * 1.05, line)
+            self.y += step
+        return step * len(wrapped)
+
+    def make_room(self, height: float) -> bool:
+        """Return whether that took a new page."""
+        if is_full := self.y + height > self.page_break_trigger:
+            self.add_page()
+        return is_full
+
+    def shade(self, left: float, top: float, width: float, height: float, colour: str) -> None:
+        with self.local_context(fill_color=colour):
+            self.rect(left, top, width, height, style="F")
+
+    def paragraph(self, text: str, size: float = _BODY, colour: str = INK) -> None:
+        self.make_room(self.lines(text, size, dry=True))
+        self.lines(text, size, colour)
+        self.y += 8
+
+    def panel(self, text: str, colour: str, bold: bool = False) -> None:
+        inside = _MARGIN + 10, self.epw - 20
+        height = self.lines(text, _BODY, INK, bold, *inside, dry=True) + 10
+        self.make_room(height)
+        self.shade(_MARGIN, self.y, self.epw, height, colour)
+        self.y += 5
+        self.lines(text, _BODY, INK, bold, *inside)
+        self.y += 12
+
+    def show(self, block: Block) -> None:
+        match block:
+            case Headline():
+                self.headline(block)
+            case Section():
+                self.section(block)
+            case Text():
+                self.paragraph(block.text, *((_SMALL, MUTED) if block.small else ()))
+            case Notice():
+                text = f"{block.text} {block.command or ''}".strip()
+                self.panel(text, _WARNING if block.tone == "warning" else SHADE)
+            case Bullets():
+                self.make_room(60)
+                self.lines(block.title, _TITLE, bold=True)
+                for item in block.items:
+                    self.paragraph(f"• {item}", _SMALL + 0.5)
+                    self.y -= 6
+                self.y += 10
+            case Cards() if block.cards:
+                self.cards(block)
+            case Table():
+                self.grid(block)
+            case Figure():
+                self.figures([block])
+            case Beside():
+                figures = [part for part in block.blocks if isinstance(part, Figure)]
+                for start in range(0, len(figures), 2):
+                    self.figures(figures[start : start + 2])
+                for part in block.blocks:
+                    if isinstance(part, Table):
+                        self.grid(part)
+
+    def headline(self, block: Headline) -> None:
+        top, left = self.y, _MARGIN + 16
+        self.lines(block.scope, _BODY, MUTED, left=left)
+        self.lines(block.verdict, 21, bold=True, left=left)
+        self.lines(block.detail, 13, left=left)
+        self.shade(_MARGIN, top, 5, self.y - top, _TONES[block.tone])
+        self.y += 12
+
+    def section(self, block: Section) -> None:
+        # A heading keeps its introduction and its first chart with it.
+        opening = block.blocks[:2]
+        self.make_room(380 if any(isinstance(b, Figure | Beside) for b in opening) else 150)
+        self.shade(_MARGIN, self.y + 2, self.epw, 0.7, RULE)
+        self.y += 10
+        self.start_section(block.title)
+        self.lines(block.title, 16, bold=True)
+        self.y += 4
+        for part in block.blocks:
+            self.show(part)
+
+    def cards(self, block: Cards) -> None:
+        width = (self.epw + 8) / len(block.cards) - 8
+
+        def card(title: str, cell: Cell, left: float, dry: bool) -> float:
+            place = left + 8, width - 16
+            return (
+                self.lines(title, _SMALL, MUTED, True, *place, dry=dry)
+                + self.lines(cell.text, 14, _TONES[cell.tone], True, *place, dry=dry)
+                + self.lines(cell.note, _SMALL, MUTED, False, *place, dry=dry)
+            )
+
+        height = max(card(*item, 0, True) for item in block.cards.items()) + 14
+        self.make_room(height)
+        top = self.y
+        for position, item in enumerate(block.cards.items()):
+            left, self.y = _MARGIN + position * (width + 8), top + 7
+            self.shade(left, top, width, height, SHADE)
+            card(*item, left, False)
+        self.y = top + height + 14
+
+    def figures(self, figures: Sequence[Figure]) -> None:
+        width = (self.epw + _GAP) / len(figures) - _GAP
+
+        def figure(block: Figure, left: float, dry: bool) -> float:
+            above = self.lines(block.title, _TITLE, INK, True, left, width, dry=dry)
+            above += self.lines(block.subtitle, _SMALL, MUTED, False, left, width, dry=dry)
+            chart = paint.height(self, block.drawing, width) + 8
+            if not dry:
+                paint.paint(self, block.drawing, left, self.y + 4, width)
+                self.y += chart
+            return (
+                above + chart + self.lines(block.note, _SMALL, MUTED, False, left, width, dry=dry)
+            )
+
+        height = max(figure(block, 0, True) for block in figures)
+        self.make_room(height)
+        top = self.y
+        for position, block in enumerate(figures):
+            self.y = top
+            figure(block, _MARGIN + position * (width + _GAP), False)
+        self.y = top + height + 12
+
+    def grid(self, table: Table) -> None:
+        shares = [1.5 if i < table.text_columns else 1 for i in range(len(table.columns))]
+        edges = [_MARGIN + self.epw * x / sum(shares) for x in accumulate(shares, initial=0)]
+
+        def row(cells: Sequence[Cell], is_head: bool = False, dry: bool = False) -> float:
+            top, height = self.y, 0.0
+            for i, cell in enumerate(cells):
+                is_text, self.y = i < table.text_columns, top + 2
+                place = edges[i] + 6 * (not is_text), edges[i + 1] - edges[i] - 6
+                align: Literal["L", "R"] = "L" if is_text else "R"
+                colour, bold = MUTED if is_head else _TONES[cell.tone], cell.tone != "plain"
+                used = self.lines(cell.text, 10, colour, is_head or bold, *place, align, dry)
+                used += self.lines(cell.note, 8, MUTED, False, *place, align, dry)
+                height = max(height, used + 4)
+            self.y = top if dry else top + height
+            if not dry:
+                self.shade(_MARGIN, self.y, self.epw, 0.5, RULE)
+            return height
+
+        head, rows = list(map(Cell, table.columns)), table.cells
+        heights = [row(cells, dry=True) for cells in rows]
+        self.make_room(60 + sum(heights[:5]))
+        self.lines(table.title, _TITLE, bold=True)
+        row(head, is_head=True)
+        for cells, height in zip(rows, heights, strict=True):
+            if self.make_room(height):
+                row(head, is_head=True)
+            row(cells)
+        self.y += 4
+        self.paragraph(table.note, _SMALL, MUTED)
+
+
+def to_pdf(
+    blocks: Sequence[Block], title: str, imprint: str, banner: str | None, language: str
+) -> bytes:
+    """`banner` stands at the top of every page, and `imprint` at the foot."""
+    sheet = _Sheet(title, imprint, banner, language)
+    for block in blocks:
+        sheet.show(block)
+    return bytes(sheet.output())

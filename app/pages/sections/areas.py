@@ -1,0 +1,121 @@
+"""Maps and tables of areas."""
+
+from bisect import bisect
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import lru_cache
+
+from app.pages.blocks import Beside, Block, Cell, Figure, Section, Table
+from app.pages.charts.maps import Outlines, Patch, boundary_map, project, tile_map
+from app.pages.charts.marks import DIVERGING, INK, NO_DATA, Drawing, Key
+from app.pages.charts.series import side
+from app.pages.context import Context
+from app.pages.sections.rows import excess_table
+from app.pages.sections.weekly import RECENT_WEEKS, Weekly
+from app.pages.source import Reply
+from app.pages.voice import Voice
+from app.results.rows import Row
+from app.store.boundaries import load_boundaries
+from app.store.database import Database
+from app.store.releases import list_releases
+
+MOST_LISTED = 30
+_EXCESS_BREAKS = (-0.3, -0.15, -0.05, 0.05, 0.15, 0.3)
+_MOST_SHAPELESS = 0.1
+"""Boundaries and deaths are seldom of the same year, so a few merged areas may lack a shape."""
+
+
+@lru_cache(maxsize=8)
+def _outlines(database: Database, areas: frozenset[str], _releases: object) -> Outlines | None:
+    with database.read() as db:
+        shapes = {area: shape for area, shape in load_boundaries(db).items() if area in areas}
+    return project(shapes) if len(shapes) >= (1 - _MOST_SHAPELESS) * len(areas) else None
+
+
+def draw_map(context: Context, patches: Mapping[str, Patch], keys: Sequence[Key]) -> Drawing | None:
+    """Return None for areas that have neither boundaries nor tiles."""
+    with context.database.read() as db:
+        releases = tuple((r.sha256, r.status) for r in list_releases(db) if not r.coverage)
+    no_data = context.say("No data")
+    outlines = _outlines(context.database, frozenset(patches), releases) if releases else None
+    if not outlines:
+        return tile_map(patches, keys, no_data)
+    blank = [Key(no_data, "box", NO_DATA)] * any(p.fill == NO_DATA for p in patches.values())
+    return boundary_map(patches, outlines, [*keys, *blank])
+
+
+def class_keys(say: Voice, breaks: Sequence[str], colours: Sequence[str]) -> list[Key]:
+    inner = map(say.between, breaks, breaks[1:])
+    labels = [f"< {breaks[0]}", *inner, f"≥ {breaks[-1]}"]
+    return [Key(label, "box", colour) for label, colour in zip(labels, colours, strict=True)]
+
+
+def map_note(context: Context, drawing: Drawing, rows: Sequence[Row]) -> str:
+    say = context.say
+    if not drawing.labels:
+        return ""
+    if any(context.geography.level(row["area"]) == "region" for row in rows):
+        return say("Each tile is a canton, and shows the figure of its whole region.")
+    return say("Each tile is a canton.")
+
+
+def excess_by_area(context: Context, reply: Reply, **link: object) -> list[Block]:
+    """A map where one can be drawn, and a table that starts with the clearest excess."""
+    say = context.say
+
+    def patch(row: Row) -> Patch:
+        name = context.name(row["area"])
+        value, interval = say.estimate(row, "relative_excess", signed=True, percent=True)
+        if row["relative_excess"] is None:
+            return Patch(NO_DATA, value, f"{name}: {say('No data')}")
+        fill = DIVERGING[bisect(_EXCESS_BREAKS, row["relative_excess"])]
+        short = say.percent(row["relative_excess"], signed=True)
+        return Patch(fill, short, f"{name}: {value} ({interval})", framed=side(row) != 0)
+
+    def label(row: Row) -> Cell:
+        return Cell(
+            context.name(row["area"]), href=context.link("explorer", area=row["area"], **link)
+        )
+
+    breaks = [say.percent(edge, signed=True) for edge in _EXCESS_BREAKS]
+    keys = [
+        *class_keys(say, breaks, DIVERGING),
+        Key(say("Outside the expected range"), "frame", INK),
+    ]
+    rows = sorted(reply.rows, key=lambda r: (-side(r), -(r["relative_excess_lower"] or 0)))
+    data = {"areas": reply}
+    table = shortened(say, excess_table(say, "", say("Area"), rows, label, data))
+    drawing = draw_map(context, {row["area"]: patch(row) for row in rows}, keys)
+    span = say.days(rows[0]["from"], rows[0]["to"])
+    if drawing is None:
+        return [replace(table, title=span)]
+    chance = say(
+        "Small areas swing widely, and by chance alone one in twenty lies outside its range."
+    )
+    note = f"{map_note(context, drawing, rows)} {chance}".strip()
+    figure = Figure(say("Deaths against expected deaths"), span, drawing, data, note=note)
+    return [Beside([figure, replace(table, data={})])]
+
+
+def shortened(say: Voice, table: Table) -> Table:
+    if len(table.rows) <= MOST_LISTED:
+        return table
+    more = say(
+        "The first {count} of {total} rows; the CSV has them all.",
+        count=MOST_LISTED,
+        total=say.number(len(table.rows)),
+    )
+    return replace(table, rows=table.rows[:MOST_LISTED], note=f"{more} {table.note}".strip())
+
+
+def recent_by_area(weekly: Weekly) -> Reply | None:
+    if len(weekly.run.areas) == 1:
+        return None
+    return weekly.excess_if_any(by="area", **weekly.last_weeks(RECENT_WEEKS))
+
+
+def areas_section(weekly: Weekly) -> list[Block]:
+    if not (reply := recent_by_area(weekly)):
+        return []
+    title = weekly.context.say("By area, last four weeks")
+    return [Section(title, excess_by_area(weekly.context, reply), "areas")]

@@ -1,0 +1,93 @@
+"""Rows of /v1/excess in words and tables."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+from app.pages.blocks import Cell, Table, Tone
+from app.pages.charts.series import side
+from app.pages.source import Reply, first_day, last_day
+from app.pages.voice import UNKNOWN, Voice, rounding
+from app.results.rows import Row
+
+TONES: dict[int, Tone] = {1: "high", 0: "plain", -1: "low"}
+
+
+def whole_weeks(rows: Sequence[Row]) -> list[Row]:
+    """A week of which daily data hold only a part would look like a fall in deaths."""
+    return [row for row in rows if (last_day(row) - first_day(row)).days == 6]
+
+
+def period(say: Voice, row: Row) -> Cell:
+    if "week" in row:
+        return Cell(row["week"], say.day(row["to"], "MMMd"))
+    if "date" in row:
+        return Cell(say.day(row["date"]))
+    if "month" in row:
+        return Cell(say.day(f"{row['month']}-01", "yMMM"))
+    days = say.days(row["from"], row["to"])
+    return Cell(str(row["year"]), days) if "year" in row else Cell(days)
+
+
+def deaths(say: Voice, row: Row) -> str:
+    """A count is exact; a projection is rounded like the excess."""
+    if row["complete"] or row["observed"] is None:
+        return say.number(row["observed"])
+    return say.number(row["projected"], min(rounding(row, "excess"), 0))
+
+
+def expected(say: Voice, row: Row) -> str:
+    # Under ten deaths, a whole number would hide what the percentage rests on.
+    return (
+        say.number(row["expected"], 1) if row["expected"] < 10 else say.estimate(row, "expected")[0]
+    )
+
+
+def excess_cell(say: Voice, row: Row) -> Cell:
+    return Cell(*say.estimate(row, "excess", signed=True), TONES[side(row)])
+
+
+def tips(say: Voice, rows: Sequence[Row]) -> list[str]:
+    def tip(row: Row) -> str:
+        excess, interval = say.estimate(row, "excess", signed=True)
+        return say(
+            "{period}: {deaths} deaths, {expected} expected, excess {excess} ({interval})",
+            period=say.days(row["from"], row["to"]),
+            deaths=deaths(say, row),
+            expected=expected(say, row),
+            excess=excess,
+            interval=interval or UNKNOWN,
+        )
+
+    return list(map(tip, rows))
+
+
+def excess_table(
+    say: Voice,
+    title: str,
+    heading: str,
+    rows: Sequence[Row],
+    label: Callable[[Row], Cell | str],
+    data: Mapping[str, Reply],
+) -> Table:
+    def cells(row: Row) -> list[Cell | str]:
+        pending = row["observed"] is not None and not row["complete"]
+        so_far = say("{count} registered", count=say.number(row["observed"])) if pending else ""
+        relative = say.estimate(row, "relative_excess", signed=True, percent=True)
+        return [
+            label(row),
+            Cell(deaths(say, row) + "*" * pending, so_far),
+            Cell(expected(say, row), say.estimate(row, "expected")[1]),
+            excess_cell(say, row),
+            Cell(*relative, TONES[side(row)]),
+        ]
+
+    notes = [say("95% intervals in small print; bold where they exclude zero.")]
+    if any(row["observed"] is not None and not row["complete"] for row in rows):
+        notes.append(say("* Includes an estimate of deaths not yet registered."))
+    if any(row["observed"] is None for row in rows):
+        notes.append(say("A dash means that counts are missing."))
+    columns = [heading, say("Deaths"), say("Expected"), say("Excess"), say("Excess in %")]
+    return Table(title, columns, list(map(cells, rows)), data, " ".join(notes))
+
+
+def period_table(say: Voice, rows: Sequence[Row]) -> Table:
+    return excess_table(say, "", say("Period"), rows[::-1], lambda row: period(say, row), {})

@@ -1,0 +1,86 @@
+"""A weekly run, and the windows of time in which the overview and the report show it."""
+
+from dataclasses import dataclass
+from datetime import date, timedelta
+from typing import Any
+
+from app.pages.context import Context
+from app.pages.sections.rows import whole_weeks
+from app.pages.source import Reply, first_day, last_day
+from app.results.rows import Row
+from app.results.run import RunDetail
+from app.results.summaries import BROAD_AGES
+from models.periods import week_label
+from models.strata import AgeBand
+
+RECENT_WEEKS = 4
+"""One week is too few deaths to compare areas or ages."""
+CHARTED_WEEKS = 78
+
+
+@dataclass(frozen=True)
+class Weekly:
+    context: Context
+    run: RunDetail
+
+    def excess(self, **query: Any) -> Reply:
+        return self.context.source.table("excess", **query, run=self.run.id)
+
+    def excess_if_any(self, **query: Any) -> Reply | None:
+        """An old run no longer has the draws for every sum."""
+        return self.context.source.table_if_any("excess", **query, run=self.run.id)
+
+    @property
+    def end(self) -> date:
+        """The last Sunday with deaths; in a run of under a week, its last day with them."""
+        last = self.run.observed_to or self.run.first_day
+        sunday = last - timedelta((last.weekday() + 1) % 7)
+        return sunday if sunday >= self.run.first_day else last
+
+    def last_weeks(self, count: int) -> dict[str, str]:
+        first = max(self.end - timedelta(weeks=count - 1), self.run.first_day)
+        return {"from": week_label(first), "to": week_label(self.end)}
+
+    @property
+    def year(self) -> int:
+        return self.end.isocalendar().year
+
+    @property
+    def year_so_far(self) -> dict[str, str]:
+        return self.last_weeks(self.end.isocalendar().week)
+
+    def series(self, age: str | None = None) -> Reply:
+        return self.excess(age=age, **self.last_weeks(CHARTED_WEEKS))
+
+    @property
+    def newest(self) -> Row | None:
+        """The last week of which every count is known."""
+        known = [row for row in whole_weeks(self.series().rows) if row["observed"] is not None]
+        return known[-1] if known else None
+
+    @property
+    def broad_ages(self) -> list[str]:
+        """Oldest first: 65+ and under 65 where the bands allow it, else the bands."""
+        bands = list(map(AgeBand.parse, self.run.ages))
+        if all(age.parts(bands) for age in BROAD_AGES):
+            return [str(age) for age in reversed(BROAD_AGES)]
+        return self.run.ages[::-1] if len(bands) > 1 else []
+
+    @property
+    def place(self) -> str:
+        """Where, and whose deaths if not everyone's."""
+        say, bands = self.context.say, list(map(AgeBand.parse, self.run.ages))
+        ages = AgeBand(bands[0].start, bands[-1].stop)
+        parts = [self.context.place(self.run.areas)]
+        parts += [say.age(str(ages))] * (ages != AgeBand())
+        parts += [say.sex(self.run.sexes[0])] * (self.run.sexes in (["F"], ["M"]))
+        return " · ".join(parts)
+
+    def span(self, row: Row) -> str:
+        return self.context.say.days(first_day(row), last_day(row))
+
+    @property
+    def is_live(self) -> bool:
+        """Whether today's forecasts and alerts belong beside it."""
+        live = self.context.source.run("weekly")
+        return live is not None and live.id == self.run.id and self.run.as_of is None
