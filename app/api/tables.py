@@ -54,6 +54,9 @@ class GroupedRow(BaseModel):
     year: int | None = Field(
         None, description="With `by=year`. The ISO year for weekly data.", examples=[2022]
     )
+    phase: int | None = Field(
+        None, description="With `by=phase`, in a pandemic study; 0 before the first.", examples=[3]
+    )
     region: str | None = Field(None, description="With `by=region`.", examples=["CH04"])
     area: str | None = Field(None, description="With `by=area`.", examples=["ZH"])
     age: str | None = Field(None, description="With `by=age`.", examples=["80+"])

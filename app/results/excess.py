@@ -41,7 +41,9 @@ def excess_rows(db: Connection, run: Run, filters: Filters) -> LazyRows:
 
 def select_in(run: Run, filters: Filters) -> Selection:
     frame = run.frame
-    selection = select(_within(run, filters), frame.grid, frame.geography, frame.covered)
+    selection = select(
+        _within(run, filters), frame.grid, frame.geography, frame.covered, run.phases
+    )
     if frame.summers_only and not selection.periods:
         raise ParameterError(
             "from", f"run {run.detail.id} covers only summers; choose a time in June to August"
@@ -58,6 +60,7 @@ def _within(run: Run, filters: Filters) -> Filters:
             period_label(periods.grain, d) for d in (periods.first, periods.last_day)
         )
         command = "study summer --year" if run.frame.summers_only else "run --years"
+        command = "study pandemic --from --to" if run.phases else command
         raise ParameterError(
             "from" if first_day > periods.last_day else "to",
             f"run {run.detail.id} covers {span}; choose another `run` from /v1/runs, "

@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from app.geography.tree import Level
 from app.results.frame import Frame
-from models.periods import Grain
+from models.periods import Grain, parse_week
 
 Kind = Literal["weekly", "summer", "pandemic", "heat"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
@@ -49,6 +49,11 @@ class RunDetail(RunInfo):
 class Run:
     detail: RunDetail
     frame: Frame
+
+    @property
+    def phases(self) -> list[date]:
+        """The first day of each phase; only a pandemic study has any."""
+        return [parse_week(week) for week in self.detail.options.get("phases", ())]
 
     @property
     def info(self) -> RunInfo:

@@ -1,8 +1,10 @@
 """Turn a question into the cells that each row of its answer sums."""
 
+from bisect import bisect_right
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import partial
 from math import prod
 from typing import Any
 
@@ -86,11 +88,15 @@ class Selection:
 
 
 def select(
-    filters: Filters, grid: Grid, geography: Geography, covered: Bools | None = None
+    filters: Filters,
+    grid: Grid,
+    geography: Geography,
+    covered: Bools | None = None,
+    phases: Sequence[date] = (),
 ) -> Selection:
     """Group the cells that pass `filters`. Periods outside the grid or `covered` give no rows."""
     return Selection(
-        group_periods(filters, grid.periods, covered),
+        group_periods(filters, grid.periods, covered, phases),
         group_areas(filters, grid.areas, geography),
         group_strata(filters, grid.strata),
     )
@@ -104,9 +110,14 @@ def _gather(members: Iterable[int], columns_of: Callable[[int], Row]) -> list[Gr
     return list(groups.values())
 
 
-def group_periods(filters: Filters, periods: Periods, covered: Bools | None = None) -> list[Group]:
-    """A group skips only what is not `covered`. A week's month and year are its Thursday's."""
-    if "phase" in filters.by:
+def group_periods(
+    filters: Filters, periods: Periods, covered: Bools | None = None, phases: Sequence[date] = ()
+) -> list[Group]:
+    """A group skips only what is not `covered`. A week's month and year are its Thursday's.
+
+    `phases` are the first days of phase 1, 2 and so on.
+    """
+    if "phase" in filters.by and not phases:
         raise ParameterError("by", "only a pandemic study has phases; use week, month or year")
     if "day" in filters.by and periods.grain == "week":
         raise ParameterError(
@@ -118,6 +129,8 @@ def group_periods(filters: Filters, periods: Periods, covered: Bools | None = No
     if covered is not None:
         inside &= covered
     kept = [column for word, column in _TIME_COLUMNS.items() if word in filters.by]
+    if "phase" in filters.by:
+        kept.append(("phase", partial(bisect_right, phases)))
     middles, starts, ends = periods.middles.tolist(), periods.starts.tolist(), periods.ends.tolist()
     groups = _gather(
         np.flatnonzero(inside).tolist(), lambda i: {name: of(middles[i]) for name, of in kept}

@@ -1,0 +1,38 @@
+"""Write and read a pandemic study's decompositions."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from sqlalchemy import Connection, insert, select
+
+from app.results.frame import strata_from_json, strata_to_json
+from app.results.tally import decode, encode
+from app.store.tables.pandemic import decompositions
+from models.pandemic.effects import Decomposition
+from models.strata import Strata
+
+Axis = Literal["total", "phase", "area", "age", "sex"]
+
+
+@dataclass(frozen=True)
+class Split:
+    """A decomposition whose betas vary along one axis."""
+
+    axis: Axis
+    strata: Strata
+    decomposition: Decomposition
+
+
+def save_split(db: Connection, run_id: int, split: Split) -> None:
+    row = {"strata": strata_to_json(split.strata), "blob": encode(vars(split.decomposition))}
+    db.execute(insert(decompositions).values(run_id=run_id, axis=split.axis), row)
+
+
+def stored_axes(db: Connection, run_id: int) -> set[str]:
+    return set(db.scalars(select(decompositions.c.axis).where(decompositions.c.run_id == run_id)))
+
+
+def load_split(db: Connection, run_id: int, axis: Axis) -> Split:
+    query = select(decompositions).filter_by(run_id=run_id, axis=axis)
+    row = db.execute(query).one()
+    return Split(axis, strata_from_json(row.strata), Decomposition(**decode(row.blob)))

@@ -1,0 +1,75 @@
+"""Direct and indirect deaths, summed from the draws of a decomposition."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from models.arrays import Bools, Floats, Ints
+from models.draws import Counts, interval
+
+
+@dataclass(frozen=True)
+class Series:
+    """Weekly deaths, (week, part): the parts are areas, ages or sexes, or there is only one."""
+
+    observed: Floats
+    confirmed: Floats
+    """Confirmed COVID-19 deaths. Like `observed`, NaN where unknown."""
+    group: Ints
+    """Which pair of betas holds for each cell."""
+    means: Floats
+    """(week, part, imputation): the draws of expected deaths that the betas are fitted under."""
+    counts: Counts
+    """(week, part, draw): expected deaths from the posterior predictive."""
+
+    @property
+    def known(self) -> Bools:
+        return ~np.isnan(self.observed + self.confirmed)
+
+
+@dataclass(frozen=True)
+class Decomposition(Series):
+    betas: Floats
+    """(beta1 or beta2, group, imputation, draw)."""
+
+    def effects(self, cells: Bools) -> dict[str, float]:
+        """Return the mean and interval of each effect over these cells; NaN where undefined.
+
+        direct_deaths = Σ beta1 confirmed       beta1 = direct_deaths / Σ confirmed
+        indirect_deaths = Σ (beta2 - 1) E       beta2 = 1 + indirect_deaths / Σ E
+        """
+        cells = cells & self.known
+        beta1, beta2 = self.betas
+        member = self.group[cells] == np.arange(len(beta1))[:, None]
+        confirmed, expected = member @ self.confirmed[cells], member @ self.means[cells]
+        direct = np.einsum("g,gid->id", confirmed, beta1)
+        indirect = np.einsum("gi,gid->id", expected, beta2 - 1)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            draws = {
+                "beta1": direct / confirmed.sum(),
+                "beta2": 1 + indirect / expected.sum(axis=0)[:, None],
+                "ascertainment": confirmed.sum() / direct,
+                "direct_deaths": direct,
+                "indirect_deaths": indirect,
+                "correlation": self._correlation(cells),
+            }
+        figures = {
+            name + suffix: float(value)
+            for name, values in draws.items()
+            for suffix, value in zip(
+                ("", "_lower", "_upper"), (values.mean(), *interval(values.ravel())), strict=True
+            )
+        }
+        figures["covid_deaths"] = confirmed.sum()
+        return figures if cells.any() else dict.fromkeys(figures, np.nan)
+
+    def _correlation(self, cells: Bools) -> Floats:
+        """Return draws of Pearson's r between weekly confirmed and excess deaths."""
+        weeks = cells.any(axis=1)
+        if weeks.sum() < 3:
+            return np.array([np.nan])
+        confirmed = self.confirmed.sum(axis=1, where=cells)[weeks]
+        expected = self.counts.sum(axis=1, where=cells[..., None], dtype=float)
+        excess = (self.observed.sum(axis=1, where=cells)[:, None] - expected)[weeks]
+        confirmed, excess = confirmed - confirmed.mean(), excess - excess.mean(axis=0)
+        return confirmed @ excess / np.sqrt((confirmed @ confirmed) * (excess**2).sum(axis=0))
