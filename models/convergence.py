@@ -1,0 +1,50 @@
+"""When Markov chains can be trusted."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass
+from typing import Self
+
+import numpy as np
+
+_AMPLE_R_HAT, AMPLE_ESS = 1.01, 400
+_MAX_R_HAT, _MIN_ESS, _MAX_DIVERGENT = 1.05, 100, 0.01
+
+
+@dataclass(frozen=True)
+class Mixing:
+    """The worst figures over a fit's parameters. NaN fails every test."""
+
+    r_hat: float
+    ess: float
+    divergences: int
+    draws: int
+
+    @property
+    def is_ample(self) -> bool:
+        """Whether more sampling would be wasted."""
+        return self.r_hat < _AMPLE_R_HAT and self.ess >= AMPLE_ESS and not self.divergences
+
+    @property
+    def converged(self) -> bool:
+        smooth = self.divergences <= _MAX_DIVERGENT * self.draws
+        return self.r_hat < _MAX_R_HAT and self.ess >= _MIN_ESS and smooth
+
+    def diagnostics(self) -> dict[str, float]:
+        return asdict(self)
+
+    @classmethod
+    def of(cls, figures: Mapping[str, float]) -> Self:
+        """Read back `diagnostics`."""
+        counts = int(figures["divergences"]), int(figures["draws"])
+        return cls(figures["r_hat"], figures["ess"], *counts)
+
+    @classmethod
+    def worst(cls, fits: Iterable["Mixing"]) -> Self:
+        r_hat, ess, divergences, draws = np.array([[*asdict(f).values()] for f in fits]).T
+        return cls(float(r_hat.max()), float(ess.min()), int(divergences.sum()), int(draws.sum()))
+
+    def __str__(self) -> str:
+        return (
+            f"worst R-hat {self.r_hat:.3f}, least effective sample size {self.ess:,.0f}, "
+            f"{self.divergences:,} of {self.draws:,} draws divergent"
+        )
