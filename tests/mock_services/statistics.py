@@ -1,0 +1,184 @@
+"""The FSO, Eurostat and the FOPH."""
+
+import gzip
+from datetime import date, timedelta
+from itertools import product
+
+from app.geography.tree import switzerland
+from models.periods import week_label
+from tests.mock_services import world
+from tests.mock_services.replies import Reply, as_file, as_json
+
+DEATHS, MONITOR = "ts-q-01.04.02.01.30", "ts-e-14.03.04.03-wr"
+PLACE = "Kanton (-) / Bezirk (>>) / Gemeinde (......)"
+
+
+def _assets(mock):
+    """Return (order number, release day, lifecycle). The history ends with the year before last."""
+    tuesday = mock.release_day
+    year = (tuesday - timedelta(15)).isocalendar().year
+    closed = min(tuesday, date.fromisocalendar(year, 9, 2))
+    return [
+        (f"{DEATHS}-{year}", tuesday - timedelta(7), "NON_CURRENT"),
+        (f"{DEATHS}-{year}", tuesday, "CURRENT"),
+        (f"{DEATHS}-{year - 1}", closed, "CURRENT"),
+        (DEATHS, date.fromisocalendar(year - 1, 26, 2), "CURRENT"),
+        (f"{DEATHS}-APPENDIX", tuesday, "CURRENT"),
+        (f"{DEATHS}1", tuesday, "CURRENT"),
+        (MONITOR, tuesday, "CURRENT"),
+    ]
+
+
+def dam(mock, request):
+    assets = {10 * asset[1].toordinal() + i: asset for i, asset in enumerate(_assets(mock))}
+    if request.path.endswith("/assets"):
+        entries = [
+            {
+                "ids": {"damId": number},
+                "shop": {"orderNr": order},
+                "bfs": {"embargo": f"{day}T00:00:00+01:00", "lifecycle": {"code": code}},
+                "links": [
+                    {"rel": "self", "href": f"{mock.url}/dam/assets/{number}"},
+                    {"rel": "master", "href": f"{mock.url}/dam/assets/{number}/master"},
+                ],
+            }
+            for number, (order, day, code) in assets.items()
+            if order.startswith(request.query["orderNr"])
+        ]
+        return as_json({"data": entries})
+    order, day, _ = assets[int(request.path.split("/")[-2])]
+    last = day - timedelta(15)
+    if order == MONITOR:
+        return as_file(request, _monitor(mock, last), "latin-1")
+    if order == DEATHS:
+        years = range(mock.first_year, day.year)
+    elif order[-5] == "-":
+        years = [int(order[-4:])]
+    else:
+        return Reply(b"Code;Label\nY0T4;0-4\n")
+    lines = ['"TIME_PERIOD","GEO","AGE","SEX","OBS_STATUS","OBS_VALUE"']
+    for monday, canton, band in product(world.mondays(years[0], last), mock.cantons, world.AGES):
+        if monday.isocalendar().year in years:
+            count = world.registered(canton, monday, band, last)
+            lines.append(
+                f'"{week_label(monday)}","{world.nuts(canton)}","{band}","T","P","{count}"'
+            )
+    return as_file(request, lines)
+
+
+def _monitor(mock, last):
+    yield "Year;Week;Ending;Age;NoDeaths_EP;Expected;LowerB;UpperB;Diff"
+    for monday in world.mondays(last.year - 1, last + timedelta(28)):
+        year, week, _ = monday.isocalendar()
+        for band, age in zip(world.AGES, ("0-64", "65+"), strict=True):
+            count = sum(world.deaths(canton, monday, band) for canton in mock.cantons)
+            figures = f"{count if monday <= last else '.'};{count};{count // 2};{2 * count};."
+            yield f"{year};{week};{monday + timedelta(6):%d.%m.%Y};{age}  ;{figures}"
+    yield "# Made up"
+
+
+def _counted_years(mock):
+    return range(mock.first_year - 1, (mock.today - timedelta(240)).year)
+
+
+def _age(years):
+    return {1: "1 Jahr", 100: "100 Jahre und mehr"}.get(years, f"{years} Jahre")
+
+
+def pxweb(mock, request):
+    names = {f"- {switzerland().areas[canton].name}": canton for canton in mock.cantons}
+    cube = {
+        "Jahr": list(map(str, _counted_years(mock))),
+        PLACE: ["Schweiz", *names, ">> Bezirk Nirgends", "......9999 Nirgends"],
+        "Bevölkerungstyp": ["Ständige Wohnbevölkerung", "Nichtständige Wohnbevölkerung"],
+        "Staatsangehörigkeit (Kategorie)": ["Staatsangehörigkeit (Kategorie) - Total", "Ausland"],
+        "Geschlecht": ["Geschlecht - Total", "Mann", "Frau"],
+        "Alter": ["Alter - Total", *map(_age, range(101))],
+    }
+    if request.method == "GET":
+        variables = [
+            {"code": code, "text": code, "values": [f"v{i}" for i in range(len(texts))]}
+            | {"valueTexts": texts}
+            for code, texts in cube.items()
+        ]
+        return as_json({"title": "Made up", "variables": variables})
+    chosen = {
+        item["code"]: [cube[item["code"]][int(value[1:])] for value in item["selection"]["values"]]
+        for item in request.body["query"]
+    }
+    ages = chosen.pop("Alter")
+    lines = [",".join(f'"{title}"' for title in (*chosen, *ages))]
+    for row in product(*chosen.values()):
+        counts = (world.people(names[row[1]], int(row[0]), int(age.split()[0])) for age in ages)
+        lines.append(",".join([*(f'"{cell}"' for cell in row), *map(str, counts)]))
+    return as_file(request, lines, "cp1252")
+
+
+def eurostat(mock, request):
+    *_, kind, last = request.path.split("/")
+    if kind == "status":
+        status = mock.tickets[last].pop(0) if mock.tickets.get(last) else "UNKNOWN_REQUEST"
+        return _envelope(
+            f"<ns1:status><ns1:key>{last}</ns1:key><ns1:status>{status}</ns1:status></ns1:status>"
+        )
+    if kind != "data" and mock.queue:
+        mock.tickets[kind] = ["PROCESSING"] * (mock.queue - 1) + ["AVAILABLE"]
+        return _envelope(f"<queued><id>{kind}</id><status>SUBMITTED</status></queued>")
+    lines = _eurostat_deaths(mock) if "mwk" in request.path else _eurostat_population(mock)
+    return Reply(gzip.compress("\r\n".join(lines).encode()))
+
+
+def _envelope(content):
+    return Reply(f'<?xml version="1.0"?><env:Envelope>{content}</env:Envelope>'.encode())
+
+
+def _eurostat_deaths(mock):
+    mondays = world.mondays(mock.first_year, mock.today - timedelta(100))
+    yield "freq,age,sex,unit,geo\\TIME_PERIOD\t" + "\t".join(f"{week_label(m)} " for m in mondays)
+    for band in world.AGES:
+        counts = "\t".join(f"{world.deaths('ZH', monday, band)} p" for monday in mondays)
+        yield f"W,{band.replace('Y0T64', 'Y_LT65')},T,NR,CH04\t{counts}"
+
+
+def _eurostat_population(mock):
+    years = _counted_years(mock)
+    yield "freq,sex,unit,age,geo\\TIME_PERIOD\t" + "\t".join(f"{year + 1} " for year in years)
+    for canton, sex, (band, (first, last, _)) in product(mock.cantons, "FM", world.AGES.items()):
+        ages = range(first, last + 1)
+        counts = "\t".join(f"{sum(world.people(canton, y, a) for a in ages)} " for y in years)
+        yield f"A,{sex},NR,{band.replace('Y0T64', 'Y_LT65')},{world.nuts(canton)}\t{counts}"
+
+
+def covid(mock, request):
+    """Two deaths a day in each canton, for four weeks of 2020."""
+    if request.path.endswith("/context"):
+        daily, by_age = (f"{mock.url}/covid/{name}.csv" for name in ("daily", "age"))
+        files = {"daily": {"death": daily}, "weekly": {"byAge": {"death": by_age}}}
+        return as_json({"sources": {"individual": {"csv": files}}})
+    days, areas = world.days(date(2020, 3, 30), date(2020, 4, 26)), (*mock.cantons, "FL")
+    header, end = (
+        "geoRegion,datum,entries,sumTotal,type,version",
+        "NA,COVID19Death,2023-01-10_07-48",
+    )
+    if "daily" in request.path:
+        rows = (f"{area},{day},2,{end}" for area in areas for day in days)
+        return as_file(request, [header, *rows])
+    rows = (
+        f"{age},{area},{week_label(day).replace('-W', '')},{count},{end}"
+        for area, day in product(areas, days[::7])
+        for age, count in (("0 - 79", 4), ("80+", 10), ("Unbekannt", 0))
+    )
+    return as_file(request, [f"altersklasse_covid19,{header}", *rows])
+
+
+def influenza(mock, request):
+    lines = [
+        "valueCategory,temporal,temporal_type,georegion,georegion_type,agegroup,sex,type,value"
+    ]
+    for monday in world.mondays(mock.today.year - 1, mock.today - timedelta(10)):
+        cases = max(0, round(8 - world.temp_c(monday)))
+        lines += [
+            f"cases,{week_label(monday)},iso_week,{canton},canton,all,all,all,{cases}"
+            for canton in mock.cantons
+        ]
+    return as_file(request, lines)

@@ -1,0 +1,127 @@
+"""Open-Meteo, MeteoSwiss and the Climate Data Store."""
+
+import zipfile
+from datetime import date, timedelta
+from io import BytesIO
+
+import numpy as np
+import xarray as xr
+
+from tests.mock_services import world
+from tests.mock_services.replies import Reply, as_file, as_json
+
+CDS_KEY = "made-up-token"
+PRELIMINARY_BIAS_C = 0.5
+
+
+def _era5_c(mock, day, lat):
+    return world.temp_c(day, lat) + PRELIMINARY_BIAS_C * ((mock.today - day).days < 70)
+
+
+def open_meteo(mock, request):
+    query, today = request.query, mock.today
+    is_forecast = request.path.endswith("/forecast")
+    if is_forecast:
+        first = today - timedelta(int(query.get("past_days", 0)))
+        last = today + timedelta(int(query.get("forecast_days", 7)) - 1)
+    else:
+        first, last = (date.fromisoformat(query[key]) for key in ("start_date", "end_date"))
+    if last < first or query["daily"] != "temperature_2m_mean":
+        return as_json({"error": True, "reason": "Invalid request"}, 400)
+    days = world.days(first, last)
+
+    def value(day, lat):
+        if is_forecast:
+            return round(world.temp_c(day, lat) + world.FORECAST_BIAS_C, 1)
+        return round(_era5_c(mock, day, lat), 1) if (today - day).days > 5 else None
+
+    lats, lons = (list(map(float, query[key].split(","))) for key in ("latitude", "longitude"))
+    times = list(map(str, days))
+    places = [
+        {
+            "latitude": round(lat * 4) / 4,
+            "longitude": round(lon * 4) / 4,
+            "generationtime_ms": len(mock.requests) / 10,
+            "utc_offset_seconds": 0,
+            "daily_units": {"time": "iso8601", "temperature_2m_mean": "°C"},
+            "daily": {"time": times, "temperature_2m_mean": [value(day, lat) for day in days]},
+        }
+        for lat, lon in zip(lats, lons, strict=True)
+    ]
+    return as_json(places if len(places) > 1 else places[0])
+
+
+def meteoswiss(mock, request):
+    _, station, _, part = request.path.removesuffix(".csv").rpartition("/")[2].split("_")
+    new_year = date(mock.today.year, 1, 1)
+    days = world.days(new_year, mock.today - timedelta(1))
+    if part == "historical":
+        days = world.days(new_year - timedelta(60), new_year - timedelta(1))
+    rows = (
+        f"{station.upper()};{day:%d.%m.%Y} 00:00;{world.temp_c(day) + world.STATION_BIAS_C:.1f};"
+        for day in days
+    )
+    return as_file(request, ["station_abbr;reference_timestamp;tre200d0;tre200dx", *rows])
+
+
+def cds(mock, request):
+    _, _, service, *parts = request.path.split("/")
+    if service == "catalogue":
+        return as_json({"messages": []})
+    if service == "files":
+        return Reply(_era5_file(mock, mock.jobs[int(parts[0])]))
+    if request.headers.get("PRIVATE-TOKEN") != CDS_KEY:
+        return as_json({"title": "Authentication failed"}, 401)
+    if parts[-1] == "execution":
+        mock.jobs.append(request.body["inputs"])
+        number = str(len(mock.jobs) - 1)
+        # The store's client asks twice for each look at a request.
+        mock.tickets[number] = ["running"] * 2 * mock.queue
+        link = {"rel": "monitor", "href": f"{mock.url}/cds/retrieve/v1/jobs/{number}"}
+        return as_json({"jobID": number, "status": "accepted", "links": [link]}, 201)
+    if parts[1] == "processes":
+        return as_json({"id": parts[2]})
+    if parts[-1] == "results":
+        return as_json({"asset": {"value": {"href": f"{mock.url}/cds/files/{parts[2]}"}}})
+    waiting = mock.tickets[parts[2]]
+    link = {"rel": "self", "href": f"{mock.url}{request.path}"}
+    return as_json({"status": waiting.pop(0) if waiting else "successful", "links": [link]})
+
+
+def _era5_file(mock, inputs):
+    """Daily means come as plain NetCDF, hours in a zip."""
+    north, west, south, east = inputs["area"]
+    lat, lon = np.arange(north, south - 0.01, -0.25), np.arange(west, east + 0.01, 0.25)
+    days = [date(int(inputs["year"]), int(inputs["month"]), int(day)) for day in inputs["day"]]
+    hours = [int(time[:2]) for time in inputs.get("time", ["00:00"])]
+    times = [np.datetime64(day, "h") + hour for day in days for hour in hours]
+    daily_k = np.array([_era5_c(mock, day, lat) + world.GRID_BIAS_C + 273.15 for day in days])
+    kelvin = np.repeat(daily_k, len(hours), axis=0)[..., None] + 0 * lon
+    raw = netcdf(kelvin, times, lat, lon, is_daily="time" not in inputs)
+    return zipped({"data_0.nc": raw}) if "time" in inputs else raw
+
+
+def netcdf(kelvin, times, lat, lon, axis="valid_time", is_daily=False, expver=None, units="K"):
+    """`kelvin` is (time, [expver], latitude, longitude). The axis `time` gives the old layout."""
+    coordinates = {axis: np.array(times, "datetime64[ns]")} | ({"expver": expver} if expver else {})
+    coordinates |= {"latitude": lat, "longitude": lon}
+    attributes = {"units": units, "GRIB_stepType": "instant"}
+    data = xr.Dataset({"t2m": (list(coordinates), kelvin, attributes)}, coordinates)
+    if is_daily:
+        data[axis].attrs["time_shift"] = "0 days 00:00:00"
+    if axis == "time":
+        packed = {"dtype": "int16", "scale_factor": 0.01, "add_offset": 280, "_FillValue": -32767}
+        encoding = {"t2m": packed, axis: {"units": "hours since 1900-01-01", "dtype": "int32"}}
+        return bytes(data.to_netcdf(engine="scipy", encoding=encoding))
+    encoding = {"t2m": {"dtype": "float32"}, axis: {"units": "seconds since 1970-01-01"}}
+    file = BytesIO()
+    data.to_netcdf(file, engine="h5netcdf", encoding=encoding)
+    return file.getvalue()
+
+
+def zipped(members):
+    file = BytesIO()
+    with zipfile.ZipFile(file, "w") as archive:
+        for name, raw in members.items():
+            archive.writestr(name, raw)
+    return file.getvalue()

@@ -1,0 +1,1 @@
+"""From temperature at places and on grids to the temperature of areas."""
