@@ -1,15 +1,20 @@
-"""How fresh the feeds are."""
+"""How fresh the feeds are, and the influenza cases that one of them brings."""
 
 from datetime import date, datetime
-from typing import Literal
+from typing import Annotated, Literal
 
-from fastapi import APIRouter, Response
+from fastapi import APIRouter, Query, Response
 from pydantic import BaseModel, Field
 
 from app import clock
-from app.api.dependencies import Store
+from app.api.dependencies import AppSettings, Store
+from app.api.parameters import FromQuery
 from app.api.tables import AS_CSV, Paging, Table
 from app.feeds import FEED_INFO, Cadence, FeedState
+from app.influenza import weekly_cases
+from app.inputs.snapshot import open_snapshot
+from app.results.filters import parse_days
+from app.results.selection import resolve_areas
 from app.store.feeds import load_states
 
 router = APIRouter(tags=["Data"])
@@ -58,3 +63,33 @@ def list_feeds(database: Store, page: Paging) -> Response:
         states = load_states(db)
     now = clock.now()
     return page.reply(FeedRow, [_row(states.get(name, FeedState(name)), now) for name in FEED_INFO])
+
+
+class InfluenzaRow(BaseModel):
+    week: str = Field(examples=["2022-W51"])
+    area: str = Field(examples=["CH"])
+    first_day: date = Field(alias="from", examples=["2022-12-19"])
+    last_day: date = Field(alias="to", examples=["2022-12-25"])
+    cases: int | None = Field(description="Confirmed by a laboratory; null if unknown.")
+
+
+@router.get("/v1/influenza", response_model=Table[InfluenzaRow], responses=AS_CSV)
+def list_influenza(
+    database: Store,
+    settings: AppSettings,
+    page: Paging,
+    area: Annotated[
+        list[str] | None, Query(description="A canton or region; by default `CH`. Repeat it.")
+    ] = None,
+    first: FromQuery = None,
+    last: Annotated[str | None, Query(alias="to", description="The last date or week.")] = None,
+) -> Response:
+    """List the FOPH's weekly influenza cases: context for a winter's deaths, used by no model."""
+    snapshot = open_snapshot(database, settings)
+    rows = weekly_cases(
+        snapshot,
+        list(dict.fromkeys(resolve_areas(area or ["CH"], snapshot.geography))),
+        date.min if first is None else parse_days("from", first)[0],
+        date.max if last is None else parse_days("to", last)[1],
+    )
+    return page.reply(InfluenzaRow, rows, simulated=snapshot.simulated)

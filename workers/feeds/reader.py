@@ -13,20 +13,38 @@ from workers.feeds.files.delimited import read_delimited
 from workers.feeds.files.sheet import Sheet, fold, quoted, renamings
 from workers.feeds.files.unpack import is_workbook, unpack
 from workers.feeds.files.workbook import read_workbook
-from workers.feeds.formats import areas, eurostat, fso_monitor, fso_weekly, pxweb, tidy, titles
+from workers.feeds.formats import (
+    areas,
+    era5,
+    eurostat,
+    foph,
+    fso_monitor,
+    fso_weekly,
+    metadata,
+    meteoswiss,
+    open_meteo,
+    population_grid,
+    pxweb,
+    tidy,
+    titles,
+)
+from workers.feeds.weather.places import Places
 
 _SHEET_FORMATS: list[tuple[Callable[[Sheet], bool], Callable[[Sheet, Geography], Contents]]] = [
     (eurostat.recognises, eurostat.read),
     (fso_weekly.recognises, fso_weekly.read),
     (fso_monitor.recognises, fso_monitor.read),
     (pxweb.recognises, pxweb.read),
+    (foph.recognises_covid, foph.read_covid),
+    (foph.recognises_influenza, foph.read_influenza),
     (tidy.recognises, tidy.read),
     (areas.recognises_neighbours, areas.read_neighbours),
     (areas.recognises_areas, areas.read_areas),
 ]
 """The first that recognises a sheet reads it: the publishers' layouts, then tidy tables."""
 _KNOWN_TITLES = titles.ALL_TITLES.union(
-    *(module.TITLES for module in (eurostat, fso_weekly, fso_monitor, pxweb))
+    *(module.TITLES for module in (eurostat, fso_weekly, fso_monitor, pxweb)),
+    *(module.TITLES for module in (foph, meteoswiss, population_grid)),
 )
 _EXPECTED = (
     "a table needs 'date' or 'week', 'area', and one of "
@@ -36,16 +54,25 @@ _EXPECTED = (
 
 
 def read_file(
-    name: str, raw: bytes, geography: Geography, options: ReadOptions = NO_OPTIONS
+    name: str,
+    raw: bytes,
+    geography: Geography,
+    options: ReadOptions = NO_OPTIONS,
+    locate: Callable[[Geography], Places] = Places,
 ) -> Contents:
-    """Return all that the file holds, or raise InputError. `name` serves only in messages."""
+    """Return all that the file holds, or raise InputError.
+
+    `locate` says where the areas lie, which only files of weather ask.
+    """
     members = unpack(name, raw)
+    if era5.recognises(members):
+        return era5.read(name, members, locate(geography))
     if len(members) > 1:
         raise InputError(name, f"the archive holds {len(members)} files; unpack and import them")
     score = partial(_header_score, renamings(options))
     if is_workbook(members[0]):
         sheet = read_workbook(name, members[0], score, options.sheet)
-        return _read_sheet(name, sheet, geography, options)
+        return _read_sheet(name, sheet, geography, options, locate)
     text, notes = decode_with_notes(name, members[0], options.encoding)
     opening = text[:1000].lstrip()
     if not opening and text.isspace():
@@ -53,8 +80,10 @@ def read_file(
     if opening.startswith("<"):
         raise InputError(name, "this is a web page or XML, not a table; download the data itself")
     if opening.startswith(("{", "[")):
-        raise InputError(name, "this JSON holds no data that can be read")
-    contents = _read_sheet(name, read_delimited(name, text, score), geography, options)
+        if open_meteo.recognises(text):
+            return open_meteo.read(name, text, locate(geography))
+        raise InputError(name, metadata.why_refused(text))
+    contents = _read_sheet(name, read_delimited(name, text, score), geography, options, locate)
     return replace(contents, notes=[*contents.notes, *notes])
 
 
@@ -66,11 +95,18 @@ def _header_score(names: dict[str, str], cells: Sequence[str]) -> int:
 
 
 def _read_sheet(
-    name: str, sheet: Sheet | None, geography: Geography, options: ReadOptions
+    name: str,
+    sheet: Sheet | None,
+    geography: Geography,
+    options: ReadOptions,
+    locate: Callable[[Geography], Places],
 ) -> Contents:
     if sheet is None:
         raise InputError(name, f"no header was found: {_EXPECTED}")
     sheet = sheet.under(options)
+    for located in (meteoswiss, population_grid):
+        if located.recognises(sheet):
+            return located.read(sheet, locate(geography))
     for recognises, read in _SHEET_FORMATS:
         if recognises(sheet):
             contents = read(sheet, geography)

@@ -15,7 +15,7 @@ from app.inputs.tidy import Contents
 from app.settings import Settings
 from app.store.database import Database
 from app.store.feeds import load_states, save_state
-from app.store.releases import list_releases, load_geography
+from app.store.releases import list_releases
 from workers.feeds.catalogue import FEEDS
 from workers.feeds.reader import read_file
 from workers.feeds.sources.http import FeedError, Http
@@ -113,9 +113,8 @@ class _Keeper:
         self.save()
 
     def _read(self, download: Download) -> Contents:
-        with self._database.read() as db:
-            geography = load_geography(db)
-        contents = read_file(download.name, download.raw, geography)
+        places = self.places()
+        contents = read_file(download.name, download.raw, places.geography, locate=lambda _: places)
         if contents.source == "table":
             raise InputError(download.name, "this is not in the publisher's format")
         return contents

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from sqlalchemy import Connection
 
+from app import clock
 from app.inputs.cube import Cube
 from app.inputs.snapshot import Snapshot
 from app.options import RunOptions
@@ -14,6 +15,7 @@ from app.results.findings import AreaDraws, Findings
 from app.results.monitor import Monitor
 from app.results.prepare import Prepared, prepare
 from app.settings import Settings
+from app.store.feeds import feed_warnings
 from app.store.monitor import save_monitor
 from app.store.runs import prune_draws, publish
 from models.baseline.ensemble import Ensemble, fit_ensembles
@@ -75,6 +77,7 @@ def compute_weekly(
         releases=snapshot.release_ids,
         options=chosen.model_dump(mode="json") | _bearing_settings(settings),
         notes=[
+            *_feed_notes(snapshot),
             *inputs.notes,
             *projection.notes,
             *training.notes,
@@ -85,6 +88,14 @@ def compute_weekly(
     )
     monitor = compute_monitor(snapshot, (years[0], years[-1]), settings)
     return WeeklyRun(prepare(findings, snapshot.geography), monitor)
+
+
+def _feed_notes(snapshot: Snapshot) -> list[str]:
+    """Today's state of the feeds says nothing about a replay of the past."""
+    if snapshot.as_of is not None:
+        return []
+    with snapshot.database.read() as db:
+        return feed_warnings(db, clock.now())
 
 
 def _bearing_settings(settings: Settings) -> dict[str, Any]:

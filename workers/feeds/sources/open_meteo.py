@@ -17,7 +17,7 @@ _PAST_DAYS = 60
 """The forecast's bias is learnt where these overlap the leading source, which lags."""
 _DAYS_AHEAD = 16
 _QUOTAS = {60: 520, 3600: 4700, 86_400: 9000}
-"""Calls by window in seconds. Of Open-Meteo's 600, 5,000 and 10,000, some are left for forecasts."""
+"""Calls by window in seconds. Of the free 600, 5,000 and 10,000, the rest is for forecasts."""
 _DAYS_PER_CALL = 140
 
 

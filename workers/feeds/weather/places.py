@@ -1,7 +1,7 @@
 """Where each area's people live, as far as is known."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from importlib.resources import files
 from typing import TypeAlias
 
@@ -28,6 +28,7 @@ _STATIONS = (
 _MOST_SAMPLED = 190
 """A year of this many places fits into a minute's quota at Open-Meteo."""
 _MOST_PER_AREA = 5
+_FAR_DEGREES = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,8 +113,7 @@ class Places:
 
     @cached_property
     def _weighted(self) -> Points:
-        with files(__package__).joinpath("towns.csv").open(encoding="utf-8") as file:
-            towns = pd.read_csv(file, keep_default_na=False)[COLUMNS]
+        towns = _towns()
         if self.grid is None:
             return towns
         named = self.grid[self.grid["area"].isin(list(self.geography.areas))]
@@ -131,6 +131,19 @@ class Places:
         """Keep the cantons of which no known part is left out."""
         whole = [c for c in cells["area"].unique() if self.geography.leaves(c) <= placed]
         return cells[cells["area"].isin(whole)]
+
+
+@cache
+def _towns() -> Points:
+    with files(__package__).joinpath("towns.csv").open(encoding="utf-8") as file:
+        return pd.read_csv(file, keep_default_na=False)[COLUMNS]
+
+
+def far_from_towns(cells: Points) -> str | None:
+    """Return a canton whose cells cannot be its own."""
+    own, towns = (p.groupby("area")[["lat", "lon"]].mean() for p in (cells, _towns()))
+    is_far = ((own - towns).abs() > _FAR_DEGREES).any(axis=1)
+    return next(iter(is_far.index[is_far]), None)
 
 
 def _first_known(first: Points, second: Points) -> Points:
