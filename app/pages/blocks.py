@@ -70,6 +70,8 @@ class Table:
     note: str = ""
     text_columns: int = 1
     """The columns after these hold numbers."""
+    unfolded: int | None = None
+    """On a screen, the rows after these are behind a click."""
 
     @property
     def cells(self) -> list[list[Cell]]:
@@ -107,6 +109,8 @@ class Field:
 @dataclass(frozen=True)
 class Form:
     fields: Sequence[Field]
+    anchor: str | None = None
+    """Set for a form far down a page, so that the reader returns to it."""
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """What every section is built from."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -14,10 +14,16 @@ from app.store.reports import Language
 
 
 class Context:
-    def __init__(self, source: Source, language: Language) -> None:
+    def __init__(
+        self, source: Source, language: Language, query: Mapping[str, str] | None = None
+    ) -> None:
+        self.query = query or {}
+        """What the reader chose on a page."""
         self.source = source
         self.database: Database = source.app.state.database
         self.say = Voice(language)
+        self.status = 200
+        """Of the page: a choice that is refused changes it."""
         self.today = clock.today()
 
     @cached_property

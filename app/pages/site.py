@@ -1,6 +1,127 @@
-from fastapi import FastAPI
-from fastapi.responses import RedirectResponse
+"""The dashboard's routes. Its pages run no script, and load nothing from another host."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from typing import Any, NamedTuple
+
+from fastapi import FastAPI, Request
+from fastapi.responses import HTMLResponse
+from fastapi.staticfiles import StaticFiles
+from sqlalchemy.exc import DBAPIError
+
+from app.api.access import GUARDED, NEVER_PUBLIC
+from app.pages.blocks import Block
+from app.pages.context import Context
+from app.pages.html import render
+from app.pages.manual import routes_by_tag
+from app.pages.sections import service
+from app.pages.sections.accuracy import accuracy_page
+from app.pages.sections.alerts import alerts_page
+from app.pages.sections.explorer import explorer_page
+from app.pages.sections.overview import heat_page, overview_page
+from app.pages.sections.pandemic import pandemic_page
+from app.pages.source import Source, address
+from app.pages.voice import LANGUAGES, phrase
+from app.store.releases import is_simulated
+
+_POLICY = (
+    "default-src 'none'; style-src 'self'; img-src 'self'; form-action 'self'; "
+    "base-uri 'none'; frame-ancestors 'none'"
+)
+_SWAGGER_POLICY = (
+    _POLICY.replace("img-src 'self'", "img-src 'self' data:")
+    + "; script-src 'self'; connect-src 'self'"
+)
 
 
-def add_pages(app: FastAPI) -> None:
-    app.add_api_route("/", lambda: RedirectResponse("docs"), include_in_schema=False)
+class _Page(NamedTuple):
+    title: str
+    build: Callable[[Context], list[Block]]
+    is_private: bool = False
+    """It always needs a key, and is left out of the menu."""
+
+
+PAGES = {
+    "": _Page(phrase("Overview"), overview_page),
+    "explorer": _Page(phrase("Explorer"), explorer_page),
+    "heat": _Page(phrase("Heat"), heat_page),
+    "alerts": _Page(phrase("Alerts"), alerts_page),
+    "pandemic": _Page(phrase("Pandemic"), pandemic_page),
+    "accuracy": _Page(phrase("Accuracy"), accuracy_page),
+    "reports": _Page(phrase("Reports"), service.reports_page),
+    "feeds": _Page(phrase("Data"), service.feeds_page),
+    "jobs": _Page(phrase("Jobs"), service.jobs_page, is_private=True),
+}
+
+
+def add_pages(app: FastAPI, make_local_app: Callable[[], FastAPI]) -> None:
+    """The pages check the key themselves, and then ask an app that needs none."""
+    local_app = cache(make_local_app)
+
+    def context_of(request: Request) -> Context:
+        given = request.query_params
+        query = {name: ",".join(filter(None, given.getlist(name))) for name in given}
+        # A URL turns the plus of `65+` into a space.
+        query["age"] = query.get("age", "").lstrip().replace(" ", "+")
+        asked = query.pop("lang", "").lower()
+        language = next((code for code in LANGUAGES if code == asked), "en")
+        return Context(Source(local_app()), language, {k: v for k, v in query.items() if v})
+
+    def add(path: str, page: _Page) -> None:
+        def show(request: Request) -> HTMLResponse:
+            context = context_of(request)
+            blocks = page.build(context)
+            values = {"title": context.say(page.title), "simulated": _is_simulated(context)}
+            return _reply(context, path, "dashboard.html", blocks=blocks, **values)
+
+        guards = [GUARDED, *[NEVER_PUBLIC] * page.is_private]
+        app.add_api_route(
+            f"/{path}", show, methods=["GET", "HEAD"], dependencies=guards, include_in_schema=False
+        )
+
+    for path, page in PAGES.items():
+        add(path, page)
+
+    def manual(request: Request, path: str, policy: str, **values: Any) -> HTMLResponse:
+        context, simulated = context_of(request), False
+        # The manual is wanted most when the database is down.
+        with suppress(DBAPIError):
+            simulated = _is_simulated(context)
+        values |= {"title": "API", "blocks": [], "simulated": simulated}
+        return _reply(context, path, f"{path}.html", policy, **values)
+
+    @app.get("/docs", include_in_schema=False)
+    def docs(request: Request) -> HTMLResponse:
+        document = app.openapi()
+        return manual(request, "docs", _POLICY, info=document["info"], tags=routes_by_tag(document))
+
+    @app.get("/swagger", include_in_schema=False)
+    def swagger(request: Request) -> HTMLResponse:
+        return manual(request, "swagger", _SWAGGER_POLICY)
+
+    app.mount("/static", StaticFiles(packages=[(__package__, "static")]))
+
+
+def _is_simulated(context: Context) -> bool:
+    with context.database.read() as db:
+        return bool(is_simulated(db))
+
+
+def _reply(
+    context: Context, path: str, template: str, policy: str = _POLICY, **values: Any
+) -> HTMLResponse:
+    say = context.say
+    pages = {say(page.title): context.link(p) for p, page in PAGES.items() if not page.is_private}
+    pages["API"] = context.link("docs")
+    languages = {
+        code: address(path or "./", **{**context.query, "lang": code}) for code in LANGUAGES
+    }
+    html = render(template, say, pages=pages, languages=languages, linked=True, **values)
+    headers = {
+        "Content-Security-Policy": policy,
+        "X-Content-Type-Options": "nosniff",
+        "Referrer-Policy": "same-origin",
+        "Cache-Control": "private, no-cache",
+    }
+    return HTMLResponse(html, context.status, headers)

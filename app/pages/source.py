@@ -71,6 +71,8 @@ class Source:
         return reply if reply.rows else None
 
     def run(self, name: str | int) -> RunDetail | None:
+        if not str(name).isalnum():
+            return None
         try:
             return RunDetail.model_validate(self._json(f"v1/runs/{name}"))
         except RefusalError as error:
@@ -87,7 +89,10 @@ class Source:
         return reply.json()
 
     async def _ask(self, path: str) -> httpx.Response:
-        request = httpx.Request("GET", f"http://localhost/{path}")
+        try:
+            request = httpx.Request("GET", f"http://localhost/{path}")
+        except httpx.InvalidURL:
+            raise RefusalError("the address is too long", 414) from None
         reply = await httpx.ASGITransport(self.app).handle_async_request(request)
         await reply.aread()
         return reply

@@ -80,6 +80,8 @@ class Key:
     label: str
     shape: Literal["line", "dashed", "box", "frame", "dot"]
     colour: str
+    band: str | None = None
+    """The colour of the interval behind a line."""
 
 
 @dataclass

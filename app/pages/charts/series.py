@@ -1,7 +1,8 @@
 """Charts over time."""
 
 from collections.abc import Sequence
-from itertools import groupby
+from datetime import timedelta
+from itertools import pairwise
 
 from app.pages.charts.marks import BAND, HIGH, INK, LOW, MUTED, PAPER, PENDING, SHADE, Drawing, Key
 from app.pages.charts.plot import Plot, Values
@@ -10,10 +11,19 @@ from app.pages.voice import Voice
 from app.results.rows import Row
 
 _MOST_TIPS = 160
+_VISIBLY_INCOMPLETE = 0.01
+"""`complete` waits for the last 0.5% of every cell, which takes half a year."""
 
 
 def column(rows: Sequence[Row], name: str) -> list[float | None]:
     return [row.get(name) for row in rows]
+
+
+def side(row: Row, name: str = "excess", level: float = 0) -> int:
+    """Return 1 or -1 where the whole 95% interval is above or below `level`; else 0."""
+    if row.get(name) is None:
+        return 0
+    return (row[f"{name}_lower"] > level) - (row[f"{name}_upper"] < level)
 
 
 def _edges(row: Row) -> tuple[int, int]:
@@ -22,6 +32,25 @@ def _edges(row: Row) -> tuple[int, int]:
 
 def _middles(rows: Sequence[Row]) -> list[float]:
     return [sum(_edges(row)) / 2 for row in rows]
+
+
+def _with_gaps(rows: Sequence[Row]) -> list[Row]:
+    """Put an empty row between two summers, so that no line joins them."""
+    filled = [rows[0]]
+    for one, other in pairwise(rows):
+        if (after := last_day(one) + timedelta(1)) < first_day(other):
+            filled.append({"from": str(after), "to": str(after)})
+        filled.append(other)
+    return filled
+
+
+def _first_pending(rows: Sequence[Row]) -> int:
+    """Return from which row on the counts are visibly incomplete; past the end if none is."""
+    for position, row in enumerate(rows):
+        is_open = row.get("observed") is not None and not row["complete"]
+        if is_open and row["projected"] > (1 + _VISIBLY_INCOMPLETE) * row["observed"]:
+            return position
+    return len(rows)
 
 
 def _plot(say: Voice, rows: Sequence[Row], values: Values, height: float, signed: bool) -> Plot:
@@ -33,77 +62,81 @@ def _plot(say: Voice, rows: Sequence[Row], values: Values, height: float, signed
     return plot
 
 
-def _finish(say: Voice, plot: Plot, rows: Sequence[Row], tips: Sequence[str]) -> Drawing:
-    pending = [row["observed"] is not None and not row.get("complete", True) for row in rows]
-    for is_pending, group in groupby(zip(pending, rows, strict=True), key=lambda pair: pair[0]):
-        stretch = [row for _, row in group]
-        if is_pending:
-            plot.strip(_edges(stretch[0])[0], _edges(stretch[-1])[1], SHADE)
-    if any(pending):
-        plot.drawing.keys.append(Key(say("Registrations still coming in"), "box", SHADE))
+def _shade_pending(say: Voice, plot: Plot, rows: Sequence[Row]) -> None:
+    if pending := [row for row in rows[_first_pending(rows) :] if row.get("observed") is not None]:
+        plot.strip(_edges(pending[0])[0], _edges(pending[-1])[1], SHADE)
+        plot.drawing.keys.append(Key(say("Over 1% not yet registered"), "box", SHADE))
+
+
+def _with_tips(plot: Plot, rows: Sequence[Row], tips: Sequence[str]) -> Drawing:
     if len(rows) <= _MOST_TIPS:
-        for row, tip in zip(rows, tips, strict=False):
+        for row, tip in zip(rows, tips, strict=True):
             plot.strip(*_edges(row), tip=tip)
     return plot.drawing
 
 
-def side(row: Row) -> int:
-    """Return 1 or -1 where the whole 95% interval of the excess is above or below 0; else 0."""
-    if row["excess"] is None:
-        return 0
-    return (row["excess_lower"] > 0) - (row["excess_upper"] < 0)
-
-
-def deaths_chart(say: Voice, rows: Sequence[Row], tips: Sequence[str], height: float) -> Drawing:
+def deaths_chart(say: Voice, periods: Sequence[Row], tips: Sequence[str], height: float) -> Drawing:
     """Deaths on the band of what was expected. Where incomplete, they are a dashed estimate."""
-    names = ("observed", "projected_upper", "expected_lower", "expected_upper")
+    rows, names = (
+        _with_gaps(periods),
+        ("observed", "projected_upper", "expected_lower", "expected_upper"),
+    )
     plot = _plot(say, rows, [v for name in names for v in column(rows, name)], height, False)
-    xs, keys = _middles(rows), plot.drawing.keys
+    xs, keys, settled = _middles(rows), plot.drawing.keys, _first_pending(rows)
     plot.band(xs, column(rows, "expected_lower"), column(rows, "expected_upper"), BAND)
     plot.line(xs, column(rows, "expected"), LOW, 1.2)
-    pending = [row["observed"] is not None and not row["complete"] for row in rows]
-    # The estimate joins on to the complete periods on either side.
-    near = [row if any(pending[max(i - 1, 0) : i + 2]) else {} for i, row in enumerate(rows)]
-    if not all(pending):
-        keys.append(Key(say("Deaths"), "line", INK))
-    if any(pending):
-        plot.band(xs, column(near, "projected_lower"), column(near, "projected_upper"), PENDING)
-        plot.line(xs, column(near, "observed"), MUTED, 1)
-        plot.line(xs, column(near, "projected"), INK, 2, dashed=True)
-        keys += [
-            Key(say("Projected deaths"), "dashed", INK),
-            Key(say("Uncertainty of the projection"), "box", PENDING),
-            Key(say("Registered so far"), "line", MUTED),
-        ]
-    plot.line(xs, [row["observed"] if row["complete"] else None for row in rows], INK)
-    keys += [Key(say("Expected"), "line", LOW), Key(say("Expected range (95%)"), "box", BAND)]
+    keys += [Key(say("Deaths"), "line", INK)] * (settled > 0)
+    keys.append(Key(say("Expected, with 95% range"), "line", LOW, BAND))
+    if settled < len(rows):
+        # The estimate joins on to the last settled period.
+        start = max(settled - 1, 0)
+        ends, tail = xs[start:], rows[start:]
+        plot.band(ends, column(tail, "projected_lower"), column(tail, "projected_upper"), PENDING)
+        plot.line(ends, column(tail, "observed"), MUTED, 1)
+        plot.line(ends, column(tail, "projected"), INK, 1.6, dashed=True)
+        keys.append(Key(say("Projected deaths"), "dashed", INK, PENDING))
+        keys.append(Key(say("Registered so far"), "line", MUTED))
+    plot.line(xs[:settled], column(rows[:settled], "projected"), INK, 2 if len(rows) < 200 else 1)
+    _shade_pending(say, plot, rows)
     above = [(x, row) for x, row in zip(xs, rows, strict=True) if side(row) > 0]
     for x, row in above:
         plot.dot(x, row["projected"], HIGH, PAPER)
-    if above:
-        keys.append(Key(say("More than expected"), "dot", HIGH))
-    return _finish(say, plot, rows, tips)
+    keys += [Key(say("More than expected"), "dot", HIGH)] * bool(above)
+    return _with_tips(plot, periods, tips)
 
 
-def excess_chart(say: Voice, rows: Sequence[Row], tips: Sequence[str], height: float) -> Drawing:
-    """Each period's excess as a bar, with its interval behind it."""
-    ends = [0, *column(rows, "excess_lower"), *column(rows, "excess_upper")]
-    plot = _plot(say, rows, ends, height, True)
-    looks = {
-        1: Key(say("More than expected"), "box", HIGH),
-        0: Key(say("Within the expected range"), "box", MUTED),
-        -1: Key(say("Fewer than expected"), "box", LOW),
+def verdicts(say: Voice) -> dict[int, str]:
+    """By `side`."""
+    return {
+        1: say("More than expected"),
+        0: say("Within the expected range"),
+        -1: say("Fewer than expected"),
     }
+
+
+def excess_chart(
+    say: Voice, rows: Sequence[Row], tips: Sequence[str], height: float, covid: bool = False
+) -> Drawing:
+    """Each period's excess as a bar, with its interval behind it."""
+    confirmed = column(rows, "covid_deaths") if covid else []
+    ends = [0, *column(rows, "excess_lower"), *column(rows, "excess_upper"), *confirmed]
+    plot = _plot(say, rows, ends, height, True)
+    colours, keys = {1: HIGH, 0: "#8792a0", -1: LOW}, plot.drawing.keys
     known = [row for row in rows if row["excess"] is not None]
     for row in known:
         left, right = _edges(row)
-        gap = (right - left) * 0.18
+        gap = (right - left) * 0.16
         plot.bar(left, right, row["excess_lower"], row["excess_upper"], BAND)
-        plot.bar(left + gap, right - gap, 0, row["excess"], looks[side(row)].colour)
+        plot.bar(left + gap, right - gap, 0, row["excess"], colours[side(row)])
     plot.level(0)
-    plot.drawing.keys += [key for which, key in looks.items() if which in map(side, known)]
-    plot.drawing.keys.append(Key(say("Uncertainty (95% interval)"), "box", BAND))
-    return _finish(say, plot, rows, tips)
+    shown = set(map(side, known))
+    keys += [Key(text, "box", colours[s]) for s, text in verdicts(say).items() if s in shown]
+    keys.append(Key(say("95% interval"), "box", BAND))
+    if any(confirmed):
+        plot.line(_middles(rows), confirmed, INK)
+        keys.append(Key(say("Confirmed COVID-19 deaths"), "line", INK))
+    _shade_pending(say, plot, rows)
+    return _with_tips(plot, rows, tips)
 
 
 def cumulative_chart(
@@ -118,11 +151,8 @@ def cumulative_chart(
     plot.band(xs, lower, upper, BAND)
     plot.level(0)
     plot.line(xs, middle, INK)
-    plot.drawing.keys += [
-        Key(say("Excess deaths"), "line", INK),
-        Key(say("Uncertainty (95% interval)"), "box", BAND),
-    ]
-    return _finish(say, plot, steps, tips)
+    plot.drawing.keys.append(Key(say("Excess deaths, with 95% interval"), "line", INK, BAND))
+    return _with_tips(plot, steps, tips)
 
 
 def monitor_chart(say: Voice, rows: Sequence[Row], ours: Sequence[Row], height: float) -> Drawing:

@@ -103,6 +103,7 @@ def _key(pdf: FPDF, key: Key, x: float, y: float) -> None:
     elif key.shape == "frame":
         _path(pdf, Path(box(2, 0, 17, 10), "#ffffff", key.colour, 2), x, y)
     else:
+        _path(pdf, Path(box(0, 0, 18, 10), key.band), x, y)
         _path(pdf, Path([[(0, 5), (18, 5)]], None, key.colour, 2, key.shape == "dashed"), x, y)
     set_font(pdf, _KEY_SIZE)
     pdf.text(x + _SWATCH, y + 8.5, key.label)

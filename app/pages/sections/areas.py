@@ -1,7 +1,7 @@
 """Maps and tables of areas."""
 
 from bisect import bisect
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 
@@ -19,7 +19,7 @@ from app.store.boundaries import load_boundaries
 from app.store.database import Database
 from app.store.releases import list_releases
 
-MOST_LISTED = 30
+_MOST_LISTED, _UNFOLDED = 30, 8
 _EXCESS_BREAKS = (-0.3, -0.15, -0.05, 0.05, 0.15, 0.3)
 _MOST_SHAPELESS = 0.1
 """Boundaries and deaths are seldom of the same year, so a few merged areas may lack a shape."""
@@ -44,19 +44,38 @@ def draw_map(context: Context, patches: Mapping[str, Patch], keys: Sequence[Key]
     return boundary_map(patches, outlines, [*keys, *blank])
 
 
+def tile_note(context: Context, drawing: Drawing, areas: Iterable[str]) -> str:
+    say = context.say
+    if not drawing.labels:
+        return ""
+    if any(context.geography.level(area) == "region" for area in areas):
+        return say("Each tile is a canton, and shows the figure of its whole region.")
+    return say("Each tile is a canton.")
+
+
 def class_keys(say: Voice, breaks: Sequence[str], colours: Sequence[str]) -> list[Key]:
     inner = map(say.between, breaks, breaks[1:])
     labels = [f"< {breaks[0]}", *inner, f"≥ {breaks[-1]}"]
     return [Key(label, "box", colour) for label, colour in zip(labels, colours, strict=True)]
 
 
-def map_note(context: Context, drawing: Drawing, rows: Sequence[Row]) -> str:
-    say = context.say
-    if not drawing.labels:
-        return ""
-    if any(context.geography.level(row["area"]) == "region" for row in rows):
-        return say("Each tile is a canton, and shows the figure of its whole region.")
-    return say("Each tile is a canton.")
+def map_and_table(
+    context: Context,
+    title: str,
+    subtitle: str,
+    patches: Mapping[str, Patch],
+    keys: Sequence[Key],
+    table: Table,
+    note: str = "",
+) -> list[Block]:
+    """The table is the map's text alternative, and stands alone where no map can be drawn."""
+    say, drawing = context.say, draw_map(context, patches, keys)
+    table = _shortened(say, table)
+    if drawing is None:
+        return [replace(table, title=f"{title} ({subtitle})")]
+    note = f"{tile_note(context, drawing, patches)} {note}"
+    figure = Figure(title, subtitle, drawing, table.data, note=note.strip())
+    return [Beside([figure, replace(table, data={})])]
 
 
 def excess_by_area(context: Context, reply: Reply, **link: object) -> list[Block]:
@@ -83,29 +102,28 @@ def excess_by_area(context: Context, reply: Reply, **link: object) -> list[Block
         Key(say("Outside the expected range"), "frame", INK),
     ]
     rows = sorted(reply.rows, key=lambda r: (-side(r), -(r["relative_excess_lower"] or 0)))
-    data = {"areas": reply}
-    table = shortened(say, excess_table(say, "", say("Area"), rows, label, data))
-    drawing = draw_map(context, {row["area"]: patch(row) for row in rows}, keys)
-    span = say.days(rows[0]["from"], rows[0]["to"])
-    if drawing is None:
-        return [replace(table, title=span)]
-    chance = say(
-        "Small areas swing widely, and by chance alone one in twenty lies outside its range."
+    return map_and_table(
+        context,
+        say("Deaths against expected deaths"),
+        say.days(rows[0]["from"], rows[0]["to"]),
+        {row["area"]: patch(row) for row in rows},
+        keys,
+        excess_table(say, "", say("Area"), rows, label, {"areas": reply}),
+        say("Small areas swing widely, and by chance alone one in twenty lies outside its range."),
     )
-    note = f"{map_note(context, drawing, rows)} {chance}".strip()
-    figure = Figure(say("Deaths against expected deaths"), span, drawing, data, note=note)
-    return [Beside([figure, replace(table, data={})])]
 
 
-def shortened(say: Voice, table: Table) -> Table:
-    if len(table.rows) <= MOST_LISTED:
+def _shortened(say: Voice, table: Table) -> Table:
+    """Fit a table of areas beside its map."""
+    table = replace(table, unfolded=_UNFOLDED)
+    if len(table.rows) <= _MOST_LISTED:
         return table
     more = say(
         "The first {count} of {total} rows; the CSV has them all.",
-        count=MOST_LISTED,
+        count=_MOST_LISTED,
         total=say.number(len(table.rows)),
     )
-    return replace(table, rows=table.rows[:MOST_LISTED], note=f"{more} {table.note}".strip())
+    return replace(table, rows=table.rows[:_MOST_LISTED], note=f"{more} {table.note}".strip())
 
 
 def recent_by_area(weekly: Weekly) -> Reply | None:

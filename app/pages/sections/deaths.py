@@ -28,10 +28,7 @@ def ages_section(weekly: Weekly) -> list[Block]:
     blocks: list[Block] = [Beside([f for a in weekly.broad_ages for f in deaths_figure(weekly, a)])]
     if recent := weekly.excess_if_any(by="age", **weekly.last_weeks(RECENT_WEEKS)):
         title = say("Last four weeks ({span})", span=weekly.span(recent.rows[0]))
-        rows, data = recent.rows[::-1], {"ages": recent}
-        blocks.append(
-            show.excess_table(say, title, say("Age"), rows, lambda r: say.age(r["age"]), data)
-        )
+        blocks.append(show.age_table(say, title, recent))
     return [Section(say("By age"), blocks)] if weekly.broad_ages else []
 
 

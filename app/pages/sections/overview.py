@@ -1,9 +1,13 @@
-"""The overview page, and the report, which adds what a reader without the dashboard needs."""
+"""The overview and heat pages, and the report, which adds what its reader cannot click on."""
 
-from app.pages.blocks import Block, Cards, Notice
+from app.pages.blocks import Block, Cards, Form, Notice, Section
 from app.pages.context import Context
-from app.pages.sections import deaths, summary
+from app.pages.sections import choices, deaths, outlook, summary
+from app.pages.sections.alerts import open_section
 from app.pages.sections.areas import areas_section
+from app.pages.sections.curves import curves_section, heat_so_far
+from app.pages.sections.heatwaves import heatwaves_section
+from app.pages.sections.provenance import data_warnings, provenance_section
 from app.pages.sections.revisions import revisions_section
 from app.pages.sections.weekly import Weekly
 
@@ -18,24 +22,43 @@ def no_run(context: Context) -> list[Block]:
     ]
 
 
-def weekly_blocks(weekly: Weekly) -> list[Block]:
+def report_blocks(weekly: Weekly) -> list[Block]:
+    """Today's forecast, alerts and feeds say nothing about a run of the past."""
+    context, is_live = weekly.context, weekly.is_live
+    heat = [*(outlook.outlook_blocks(context) if is_live else []), *heat_so_far(weekly)]
     return [
         summary.headline(weekly),
         *summary.caveats(weekly),
-        Cards(summary.death_cards(weekly)),
+        *(data_warnings(context) if is_live else []),
+        Cards(summary.death_cards(weekly) | (outlook.heat_card(context) if is_live else {})),
         *deaths.deaths_figure(weekly),
         *deaths.ages_section(weekly),
         *areas_section(weekly),
+        Section(context.say("Heat"), heat, "heat"),
+        *(open_section(context) if is_live else []),
         *deaths.year_section(weekly),
         *deaths.monitor_section(weekly),
         *revisions_section(weekly),
+        *provenance_section(weekly),
     ]
 
 
 def overview_page(context: Context) -> list[Block]:
-    run = context.source.run("weekly")
-    return weekly_blocks(Weekly(context, run)) if run else no_run(context)
+    if run := context.source.run("weekly"):
+        return report_blocks(Weekly(context, run))
+    # Heat is forecast, and warned of, without any model.
+    heat = outlook.outlook_blocks(context) if outlook.forecast(context) else []
+    return [*no_run(context), *heat]
 
 
-def report_blocks(weekly: Weekly) -> list[Block]:
-    return weekly_blocks(weekly)
+def heat_page(context: Context) -> list[Block]:
+    say, source = context.say, context.source
+    coming = outlook.outlook_blocks(context, always_chart=True)
+    if weekly := source.run("weekly"):
+        coming += heat_so_far(Weekly(context, weekly))
+    blocks: list[Block] = [Section(say("Now"), coming)]
+    summer = source.run("summer")
+    if study := source.run("heat") or summer:
+        ages = [choices.age_field(context, summer)] if summer else []
+        blocks.append(Form([choices.area_field(context, study), *ages], "studies"))
+    return [*blocks, *heatwaves_section(context), *curves_section(context)]

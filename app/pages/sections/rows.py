@@ -91,3 +91,12 @@ def excess_table(
 
 def period_table(say: Voice, rows: Sequence[Row]) -> Table:
     return excess_table(say, "", say("Period"), rows[::-1], lambda row: period(say, row), {})
+
+
+def age_table(say: Voice, title: str, reply: Reply) -> Table:
+    rows, data = reply.rows[::-1], {"ages": reply}
+    return excess_table(say, title, say("Age"), rows, lambda row: say.age(row["age"]), data)
+
+
+def interval_note(say: Voice, interval: str) -> str:
+    return interval and say("95% interval: {interval}", interval=interval)

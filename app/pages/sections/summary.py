@@ -1,10 +1,10 @@
 """The first ten seconds: are more people dying than expected, where, and can it be trusted?"""
 
 from app.pages.blocks import Block, Bullets, Cell, Headline, Notice
-from app.pages.charts.series import side
+from app.pages.charts.series import side, verdicts
 from app.pages.context import Context
 from app.pages.sections.areas import recent_by_area
-from app.pages.sections.rows import TONES, deaths, expected
+from app.pages.sections.rows import TONES, deaths, expected, interval_note
 from app.pages.sections.weekly import RECENT_WEEKS, Weekly
 from app.pages.source import last_day
 from app.pages.voice import UNKNOWN, Voice
@@ -103,12 +103,7 @@ def total_card(say: Voice, row: Row, href: str | None = None) -> Cell:
         return Cell(UNKNOWN, say("Some counts are missing."), href=href)
     excess, interval = say.estimate(row, "excess", signed=True)
     relative, _ = say.estimate(row, "relative_excess", signed=True, percent=True)
-    words = {
-        1: say("More than expected"),
-        0: say("Within the expected range"),
-        -1: say("Fewer than expected"),
-    }
-    note = f"{words[side(row)]}. {say('95% interval: {interval}', interval=interval)}"
+    note = f"{verdicts(say)[side(row)]}. {interval_note(say, interval)}"
     return Cell(f"{excess} ({relative})", note, TONES[side(row)], href)
 
 

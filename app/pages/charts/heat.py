@@ -1,0 +1,122 @@
+"""The coming days, the grid of heatwave definitions, and a heat curve."""
+
+from bisect import bisect
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from math import floor
+
+from app.pages.charts.marks import (
+    BAND,
+    DIVERGING,
+    INK,
+    LOW,
+    NO_DATA,
+    PAPER,
+    SHADE,
+    SPAN,
+    WARM,
+    Drawing,
+    Key,
+    Label,
+    Path,
+    box,
+    ink_on,
+)
+from app.pages.charts.plot import Plot, ticks
+from app.pages.charts.series import column, side
+from app.pages.voice import Voice
+from app.results.rows import Row
+
+GRID_BREAKS = (-0.1, -0.05, -0.02, 0.02, 0.05, 0.1)
+_HEAD, _ROW, _PERCENTILES = 38, 22, 150
+LEVEL_COLOURS = dict(zip((1, 2, 3, 4), WARM, strict=False))
+_NAME = 18
+
+
+def outlook_chart(say: Voice, areas: Mapping[str, Sequence[Row]]) -> Drawing:
+    """A strip of days for each name. Rounding up could show 25 on a day that is no hot day."""
+    days = sorted({row["date"] for rows in areas.values() for row in rows})
+    drawing, width = Drawing(_HEAD + (_NAME + _ROW) * len(areas)), SPAN / len(days)
+    for n, day in enumerate(days):
+        middle, minor = width * (n + 0.5), len(days) > 12 and n % 2 == 1
+        drawing.labels += [
+            Label(middle, 14, say.day(day, "E")[:2], minor=minor),
+            Label(middle, 29, str(int(day[-2:])), colour=INK, minor=minor),
+        ]
+    for position, (name, rows) in enumerate(areas.items()):
+        top = _HEAD + (_NAME + _ROW) * position + _NAME - 4
+        drawing.labels.append(Label(0, top - 4, name, "start", INK))
+        for row in rows:
+            left, fill = width * days.index(row["date"]), LEVEL_COLOURS[row["level"]]
+            tip = f"{say.day(row['date'])}: {say.celsius(row['forecast_c'])}"
+            drawing.paths.append(
+                Path(box(left, top, left + width, top + _ROW), fill, PAPER, tip=tip)
+            )
+            degrees = say.number(floor(row["forecast_c"]))
+            drawing.labels.append(Label(left + width / 2, top + 15, degrees, colour=ink_on(fill)))
+    return drawing
+
+
+def definitions_chart(say: Voice, rows: Sequence[Row], thresholds: Sequence[Row]) -> Drawing:
+    """Hottest on top. The line runs below each duration's threshold."""
+    percentiles = sorted({row["percentile"] for row in rows}, reverse=True)
+    durations = sorted({row["duration_days"] for row in rows})
+    drawing = Drawing(_HEAD + _ROW * len(percentiles) + 4, has_axis=True)
+    width = (SPAN - _PERCENTILES) / len(durations)
+
+    def corners(row: Row) -> tuple[float, float, float, float]:
+        left = _PERCENTILES + width * durations.index(row["duration_days"])
+        top = _HEAD + _ROW * percentiles.index(row["percentile"])
+        return left, top, left + width, top + _ROW
+
+    for row in rows:
+        left, top, right, bottom = corners(row)
+        share = row["relative_excess"]
+        fill = NO_DATA if share is None else DIVERGING[bisect(GRID_BREAKS, share)]
+        value, interval = say.estimate(row, "relative_excess", signed=True, percent=True)
+        tip = f"{value} ({interval})" if interval else say("No such days")
+        drawing.paths.append(Path(box(left, top, right, bottom), fill, PAPER, tip=tip))
+        text, is_clear = say.percent(share, signed=True), side(row, "relative_excess") != 0
+        middle = (left + right) / 2
+        drawing.labels.append(Label(middle, top + 15, text, colour=ink_on(fill), bold=is_clear))
+        if row["duration_days"] == durations[0]:
+            drawing.labels.append(Label(0, top + 15, say.celsius(row["temp_c"]), "end", INK))
+            drawing.labels.append(Label(left, top + 15, str(row["percentile"]), "end", shift=-8))
+        if row["percentile"] == percentiles[0]:
+            drawing.labels.append(Label(middle, _HEAD - 7, str(row["duration_days"]), colour=INK))
+    drawing.labels += [
+        Label((SPAN + _PERCENTILES) / 2, 13, say("Days in a row"), colour=INK, bold=True),
+        Label(_PERCENTILES, _HEAD - 7, say("Percentile"), "end", shift=-8),
+    ]
+    reached = [corners(row) for row in thresholds if row["percentile"] is not None]
+    steps = [[(left, y), (right, y)] for left, _, right, y in reached]
+    risers = [[a[1], b[0]] for a, b in pairwise(steps) if abs(a[1][0] - b[0][0]) < 1]
+    if steps:
+        drawing.paths.append(Path([*steps, *risers], stroke=INK, width=3))
+        drawing.keys.append(Key(say("Threshold: deadly from here up"), "line", INK))
+    return drawing
+
+
+def curve_chart(say: Voice, rows: Sequence[Row]) -> Drawing:
+    xs = [row["temp_c"] for row in rows]
+    middle, lower, upper = (
+        [row[f"relative_risk{end}"] - 1 for row in rows] for end in ("", "_lower", "_upper")
+    )
+
+    def write(value: float, decimals: int) -> str:
+        return say.percent(value, max(decimals - 2, 0), signed=True)
+
+    plot = Plot(xs[0], xs[-1], [0, *lower, *upper], write)
+    plot.band(xs, lower, upper, BAND)
+    plot.level(0)
+    plot.line(xs, middle, LOW)
+    for tick in ticks(column(rows, "temp_c"), least_step=1)[0]:
+        if xs[0] <= tick <= xs[-1]:
+            plot.mark(tick, say.celsius(tick, 0))
+    plot.drawing.keys.append(Key(say("Risk of death, with 95% interval"), "line", LOW, BAND))
+    if seen := [row["temp_c"] for row in rows if not row["extrapolated"]]:
+        beyond = [(a, b) for a, b in ((xs[0], seen[0]), (seen[-1], xs[-1])) if a < b]
+        for left, right in beyond:
+            plot.strip(left, right, SHADE)
+        plot.drawing.keys += [Key(say("Beyond the temperatures seen"), "box", SHADE)] * bool(beyond)
+    return plot.drawing

@@ -1,0 +1,87 @@
+"""Alerts: those that are open, and the latest that are over."""
+
+from collections.abc import Sequence
+
+from app.alerts.alert import OPEN
+from app.pages.blocks import Block, Cell, Links, Section, Table, Text
+from app.pages.context import Context
+from app.pages.sections.trouble import missing
+from app.pages.source import Reply
+from app.pages.voice import UNKNOWN, Voice, phrase
+from app.results.rows import Row
+
+_MOST_CLOSED, _UNFOLDED = 100, 10
+_RULES = {
+    "meteoswiss": phrase("Heat, level {level}"),
+    "learned": phrase("Heat above the study’s threshold"),
+    "custom": phrase("Heat above a subscriber’s threshold"),
+    "excess": phrase("More deaths than expected"),
+    "stale_feed": phrase("A feed is overdue"),
+    "failed_run": phrase("A run failed"),
+    "failed_webhook": phrase("A webhook is failing"),
+}
+_STATES = {
+    "issued": phrase("Issued"),
+    "updated": phrase("Updated"),
+    "ended": phrase("Ended"),
+    "cancelled": phrase("Cancelled"),
+    "expired": phrase("Expired, for want of data"),
+}
+_KINDS = ("heat", "excess", "feed")
+
+
+def open_alerts(context: Context) -> Reply | None:
+    return context.source.table_if_any("alerts", status=OPEN)
+
+
+def _figures(say: Voice, row: Row) -> Cell:
+    if row["excess"] is not None:
+        count, interval = say.estimate(row, "excess", signed=True)
+        return Cell(say("{count} excess deaths", count=count), interval)
+    if row["peak_c"] is None:
+        return Cell(row["subject"] or UNKNOWN)
+    count, interval = say.estimate(row, "heat_deaths")
+    toll = interval and f"{say('Heat deaths')}: {count} ({interval})"
+    return Cell(say("Daily mean up to {celsius}", celsius=say.celsius(row["peak_c"])), toll)
+
+
+def _table(context: Context, reply: Reply, rows: Sequence[Row]) -> Table:
+    say = context.say
+
+    def cells(row: Row) -> list[Cell]:
+        state = f"{say(_STATES[row['status']])} · {say.day(row['updated_at'][:10])}"
+        since = say("Since {day}", day=say.day(row["start"]))
+        return [
+            Cell(say(_RULES[row["rule"]], level=row["level"]), state),
+            Cell(
+                context.name(row["area"]) if row["area"] else UNKNOWN,
+                ", ".join(map(say.age, row["ages"])),
+            ),
+            Cell(say.days(row["start"], row["end"]) if row["end"] else since),
+            _figures(say, row),
+        ]
+
+    columns = [say("Alert"), say("Area"), say("Period"), say("Details")]
+    note = say("Alerts are computed, and are not official warnings. 95% intervals in small print.")
+    table = list(map(cells, rows))
+    return Table("", columns, table, {"alerts": reply}, note, text_columns=4, unfolded=_UNFOLDED)
+
+
+def open_section(context: Context) -> list[Block]:
+    say, reply = context.say, open_alerts(context)
+    block: Block = Text(say("No alert is open."))
+    if reply:
+        rows = sorted(reply.rows, key=lambda row: (_KINDS.index(row["kind"]), -(row["level"] or 0)))
+        block = _table(context, reply, rows)
+    return [Section(say("Open alerts"), [block], "alerts")]
+
+
+def alerts_page(context: Context) -> list[Block]:
+    say, over = context.say, [state for state in _STATES if state not in OPEN]
+    closed = context.source.table_if_any("alerts", limit=_MOST_CLOSED, status=over)
+    if not closed and not open_alerts(context):
+        return [Text(say("No alert is open.")), missing(context, "excesswatch alert")]
+    blocks = open_section(context)
+    if closed:
+        blocks.append(Section(say("Earlier alerts"), [_table(context, closed, closed.rows)]))
+    return [*blocks, Links({say("Subscribe by webhook"): context.link("docs")})]

@@ -1,0 +1,166 @@
+"""The heat study: risk by temperature, and heat deaths by area."""
+
+from bisect import bisect
+from collections.abc import Sequence
+
+from app.pages.blocks import Beside, Block, Cards, Cell, Figure, Section, Table, Text
+from app.pages.charts.heat import curve_chart
+from app.pages.charts.maps import Patch
+from app.pages.charts.marks import NO_DATA, WARM
+from app.pages.charts.series import side
+from app.pages.context import Context
+from app.pages.sections import choices
+from app.pages.sections.areas import class_keys, map_and_table
+from app.pages.sections.heatwaves import added_risk
+from app.pages.sections.rows import TONES, interval_note
+from app.pages.sections.summary import run_warnings
+from app.pages.sections.trouble import missing, refusal
+from app.pages.sections.weekly import Weekly
+from app.pages.source import RefusalError, Reply
+from app.pages.voice import Voice
+from app.results.rows import Row
+from app.results.run import RunDetail
+from models.strata import AgeBand
+
+_FRACTION_BREAKS = (0.01, 0.02, 0.04, 0.08)
+
+
+def _ages(say: Voice, run: RunDetail) -> str:
+    first, last = (AgeBand.parse(run.ages[end]) for end in (0, -1))
+    return say.age(str(AgeBand(first.start, last.stop)))
+
+
+def curves_section(context: Context) -> list[Block]:
+    say, run = context.say, context.source.run("heat")
+    try:
+        blocks = _study(context, run) if run else [missing(context, "excesswatch study heat")]
+    except RefusalError as error:
+        blocks = [refusal(context, error)]
+    return [Section(say("How the risk rises with heat"), blocks)]
+
+
+def _study(context: Context, run: RunDetail) -> list[Block]:
+    say, source, field = context.say, context.source, choices.area_field(context, run)
+    curve = source.table("heat/curves", area=field.value, run=run.id)
+    total = source.table("heat/burden", area=field.value, run=run.id).rows[0]
+    years = source.table("heat/burden", area=field.value, by="year", run=run.id)
+    who = f"{choices.chosen(context, run, field)} · {_ages(say, run)}"
+    span = say.between(total["from"][:4], total["to"][:4])
+    safest, interval = say.estimate(total, "mmt_c", finest=1)
+    cards = {
+        **_burden_cards(say, total, say("Heat deaths, summers {span}", span=span)),
+        say("Safest summer temperature"): Cell(f"{safest}\u00a0°C", interval_note(say, interval)),
+    }
+    figure = Figure(
+        say("Added risk of death, by temperature"),
+        who,
+        curve_chart(say, curve.rows),
+        {"curve": curve},
+        _curve_table(say, curve.rows),
+        say(
+            "Against the safest temperature. Temperatures are means of a day and the three before."
+        ),
+    )
+    by_year = [[Cell(str(row["year"])), *_burden(say, row)] for row in reversed(years.rows)]
+    columns = [say("Summer"), *_burden_columns(say)]
+    table = Table(say("Heat deaths by summer"), columns, by_year, {"years": years}, unfolded=8)
+    blocks = [
+        *run_warnings(context, run),
+        Text(_meaning(say)),
+        Cards(cards),
+        Beside([figure, table]),
+    ]
+    if len(run.areas) > 1:
+        blocks += _by_area(context, source.table("heat/burden", by="area", run=run.id), run, span)
+    if modifiers := source.table_if_any("heat/modifiers", run=run.id):
+        blocks.append(_modifiers(say, modifiers))
+    return blocks
+
+
+def _meaning(say: Voice) -> str:
+    return say(
+        "Heat deaths are a model’s estimate of deaths due to days above each area’s safest "
+        "temperature. Every summer has some, so they are not the same as excess deaths."
+    )
+
+
+def _burden_cards(say: Voice, row: Row, title: str) -> dict[str, Cell]:
+    deaths, share = _burden(say, row)
+    return {
+        title: Cell(deaths.text, interval_note(say, deaths.note)),
+        say("Share of summer deaths"): Cell(share.text, interval_note(say, share.note)),
+    }
+
+
+def _burden(say: Voice, row: Row) -> list[Cell]:
+    share = say.estimate(row, "heat_fraction", percent=True)
+    return [Cell(*say.estimate(row, "heat_deaths")), Cell(*share)]
+
+
+def _burden_columns(say: Voice) -> list[str]:
+    return [say("Heat deaths"), say("Share of summer deaths")]
+
+
+def _curve_table(say: Voice, rows: Sequence[Row]) -> Table:
+    cells = [
+        [Cell(say.celsius(row["temp_c"])), Cell(*say.estimate(added_risk(row), "risk", True, True))]
+        for row in reversed(rows)
+    ]
+    return Table("", [say("Temperature"), say("Added risk of death")], cells)
+
+
+def _by_area(context: Context, reply: Reply, run: RunDetail, span: str) -> list[Block]:
+    say = context.say
+
+    def patch(row: Row) -> Patch:
+        share, cell = row["heat_fraction"], _burden(say, row)[1]
+        fill = NO_DATA if share is None else WARM[bisect(_FRACTION_BREAKS, share)]
+        return Patch(fill, cell.text, f"{context.name(row['area'])}: {cell.text} ({cell.note})")
+
+    def cells(row: Row) -> list[Cell]:
+        name = Cell(context.name(row["area"]), href=context.link("heat", area=row["area"]))
+        return [name, *_burden(say, row), Cell(*say.estimate(row, "heat_rate"))]
+
+    rows = sorted(reply.rows, key=lambda row: -(row["heat_fraction"] or 0))
+    columns = [say("Area"), *_burden_columns(say), say("Per 100,000 people and summer")]
+    return map_and_table(
+        context,
+        say("Share of summer deaths due to heat"),
+        f"{_ages(say, run)} · {span}",
+        {row["area"]: patch(row) for row in rows},
+        class_keys(say, list(map(say.percent, _FRACTION_BREAKS)), WARM),
+        Table("", columns, list(map(cells, rows)), {"heat_areas": reply}),
+    )
+
+
+def _modifiers(say: Voice, reply: Reply) -> Table:
+    def cells(row: Row) -> list[Cell]:
+        step = say("{one} against {other}", one=row["category"], other=row["reference"])
+        if row["category"] is None:
+            step = say("higher by {step}", step=f"{row['per']:.2g}")
+        effect = say.estimate(row, "effect", signed=True, finest=1)
+        return [Cell(row["modifier"], step), Cell(*effect, TONES[side(row, "effect")])]
+
+    columns = [say("Feature of the area"), say("Heat deaths per 100,000 people and summer")]
+    note = say("These are associations between areas, and do not show causes.")
+    title = say("What goes with more heat deaths")
+    return Table(title, columns, list(map(cells, reply.rows)), {"modifiers": reply}, note)
+
+
+def heat_so_far(weekly: Weekly) -> list[Block]:
+    """The newest summer's heat deaths, as the weekly run estimated them."""
+    context, say = weekly.context, weekly.context.say
+    reply = context.source.table_if_any("heat/burden", run=weekly.run.id)
+    if reply is None:
+        text = say("Heat deaths are not estimated in this run: they need a heat study before it.")
+        return [Text(text)]
+    row = reply.rows[0]
+    gaps = say("Days without a count or a temperature are left out.") * bool(row["unknown_cells"])
+    table = Table(
+        say("Heat deaths so far"),
+        [say("Period"), *_burden_columns(say)],
+        [[Cell(weekly.span(row)), *_burden(say, row)]],
+        {"heat_so_far": reply},
+        f"{_meaning(say)} {gaps}".strip(),
+    )
+    return [table]

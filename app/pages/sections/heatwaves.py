@@ -1,0 +1,124 @@
+"""The summer study: from which temperature, held for how long, more people die."""
+
+from dataclasses import replace
+
+from app.pages.blocks import Beside, Block, Bullets, Cell, Figure, Section, Table, Text
+from app.pages.charts.heat import GRID_BREAKS, definitions_chart
+from app.pages.charts.marks import DIVERGING
+from app.pages.charts.series import side
+from app.pages.context import Context
+from app.pages.sections import choices
+from app.pages.sections.areas import class_keys
+from app.pages.sections.rows import TONES, excess_cell
+from app.pages.sections.summary import run_warnings
+from app.pages.sections.trouble import missing, refusal
+from app.pages.source import RefusalError, Reply
+from app.pages.voice import Voice
+from app.results.rows import Row
+from app.results.run import RunDetail
+
+
+def heatwaves_section(context: Context) -> list[Block]:
+    say, run = context.say, context.source.run("summer")
+    try:
+        blocks = _study(context, run) if run else [missing(context, "excesswatch study summer")]
+    except RefusalError as error:
+        blocks = [refusal(context, error)]
+    return [Section(say("Which heatwaves kill"), blocks)]
+
+
+def _study(context: Context, run: RunDetail) -> list[Block]:
+    say, source = context.say, context.source
+    fields = choices.area_field(context, run), choices.age_field(context, run)
+    asked = {field.name: field.value for field in fields} | {"run": str(run.id)}
+    grid, bands = (
+        source.table("heat/definitions", **asked),
+        source.table("heat/thresholds", **asked),
+    )
+    chart = definitions_chart(say, grid.rows, bands.rows)
+    breaks = [say.percent(edge, signed=True) for edge in GRID_BREAKS]
+    chart.keys += class_keys(say, breaks, DIVERGING)
+    note = say(
+        "Each cell is one definition of a heatwave: a daily mean temperature, reached on so many "
+        "days in a row. It shows the excess on those days and the three after; bold where its 95% "
+        "interval excludes zero."
+    )
+    figure = Figure(
+        say("Excess deaths under 95 definitions of a heatwave"),
+        f"{choices.chosen(context, run, *fields)} · {say.days(run.first_day, run.last_day)}",
+        chart,
+        {"definitions": grid},
+        _definitions(say, grid.rows),
+        note,
+    )
+    blocks = [*run_warnings(context, run)]
+    if run.options.get("weather") == "observed":
+        text = say(
+            "In this study expected deaths already allow for each day’s temperature, so the grid "
+            "shows only deaths beyond the usual toll of such heat. The thresholds count all of it."
+        )
+        blocks.append(Text(text))
+    blocks.append(Beside([figure, _thresholds(say, bands)]))
+    remarks = {row[name] for row in bands.rows for name in ("warning", "note") if row[name]}
+    if remarks:
+        blocks.append(Bullets(say("Bear in mind"), sorted(remarks), "en"))
+    if waves := source.table_if_any("heat/waves", **asked, adjusted="false"):
+        blocks.append(_waves(say, waves))
+    return blocks
+
+
+def _definitions(say: Voice, rows: list[Row]) -> Table:
+    columns = [say("Daily mean"), say("Days in a row"), say("Excess"), say("Excess in %")]
+    cells = [
+        [
+            Cell(say.celsius(row["temp_c"])),
+            Cell(str(row["duration_days"])),
+            excess_cell(say, row),
+            Cell(*say.estimate(row, "relative_excess", signed=True, percent=True)),
+        ]
+        for row in sorted(rows, key=lambda row: (-row["percentile"], row["duration_days"]))
+    ]
+    return Table("", columns, cells)
+
+
+def _thresholds(say: Voice, reply: Reply) -> Table:
+    def cells(row: Row) -> list[Cell]:
+        threshold = Cell(say.celsius(row["temp_c"]), tone="warning" if row["warning"] else "plain")
+        return [
+            Cell(str(row["duration_days"])),
+            replace(threshold, text=say("not reached")) if row["temp_c"] is None else threshold,
+            Cell(say.number(row["percentile"])),
+            Cell(say.number(row["days_per_summer"])),
+        ]
+
+    note = say(
+        "From the threshold up, hot days were deadlier than the same summer’s cool days, with a "
+        "probability of at least 95%. One summer alone is thin evidence."
+    )
+    columns = [say("Days in a row"), say("Daily mean"), say("Percentile"), say("Days per summer")]
+    return Table(say("Thresholds"), columns, list(map(cells, reply.rows)), {"bands": reply}, note)
+
+
+def added_risk(row: Row) -> Row:
+    """A relative risk of 1.2 reads better as +20%."""
+    ends = {end: row[f"relative_risk{end}"] for end in ("", "_lower", "_upper")}
+    return {f"risk{end}": None if value is None else value - 1 for end, value in ends.items()}
+
+
+def _waves(say: Voice, reply: Reply) -> Table:
+    def cells(row: Row) -> list[Cell]:
+        risk = added_risk(row)
+        caution = say("did not converge") if row["warning"] else ""
+        return [
+            Cell(str(row["year"]), caution),
+            Cell(*say.estimate(risk, "risk", True, True), TONES[side(risk, "risk")]),
+            Cell(*say.estimate(row, "attributable_deaths")),
+        ]
+
+    note = say(
+        "A heatwave here is three days in a row among the hottest tenth of summer days. "
+        "A dash marks a summer without one. 95% intervals in small print."
+    )
+    columns = [say("Summer"), say("Added risk of death"), say("Heatwave deaths")]
+    rows = list(map(cells, reversed(reply.rows)))
+    return Table(say("Heatwaves by year"), columns, rows, {"waves": reply}, note, unfolded=6)

@@ -1,0 +1,120 @@
+"""Whether heat is coming. Without a forecast the answer is "unknown", and never "no"."""
+
+from collections import defaultdict
+
+from app.pages.blocks import Beside, Block, Cell, Figure, Notice, Table, Text
+from app.pages.charts.heat import LEVEL_COLOURS, outlook_chart
+from app.pages.charts.maps import Patch
+from app.pages.charts.marks import Key
+from app.pages.context import Context
+from app.pages.sections.areas import draw_map, tile_note
+from app.pages.source import Reply
+from app.pages.voice import UNKNOWN, Voice
+from app.results.rows import Row
+
+_MOST_CHARTED, _MOST_LISTED = 7, 500
+
+
+def forecast(context: Context) -> Reply | None:
+    return context.source.table_if_any("heat/outlook")
+
+
+def level_of(row: Row) -> int:
+    """Return MeteoSwiss's level, of which 1 means no danger."""
+    return max(row["level"] or 1, 1)
+
+
+def _by_area(reply: Reply) -> dict[str, list[Row]]:
+    """The hottest area first."""
+    days = defaultdict(list)
+    for row in reply.rows:
+        days[row["area"]].append(row)
+    return dict(sorted(days.items(), key=lambda item: _peak(item[1]), reverse=True))
+
+
+def _peak(rows: list[Row]) -> tuple[int, float]:
+    return max(map(level_of, rows)), max(row["forecast_c"] for row in rows)
+
+
+def _span(say: Voice, rows: list[Row]) -> str:
+    return say.days(min(row["date"] for row in rows), max(row["date"] for row in rows))
+
+
+def _level(say: Voice, level: int) -> str:
+    return say("Level {level}", level=level) if level > 1 else say("No heat")
+
+
+def _verdict(context: Context, reply: Reply) -> Cell:
+    say, (level, peak) = context.say, _peak(reply.rows)
+    if level == 1:
+        note = say(
+            "{span}: daily means up to {celsius} in {areas}.",
+            span=_span(say, reply.rows),
+            celsius=say.celsius(peak),
+            areas=context.place(list(_by_area(reply))),
+        )
+        return Cell(say("No heat ahead"), note, href="#heat")
+    hot = {area: rows for area, rows in _by_area(reply).items() if _peak(rows)[0] > 1}
+    note = say(
+        "{span}: {areas}.",
+        span=_span(say, [row for row in reply.rows if level_of(row) > 1]),
+        areas=say.list(list(map(context.name, hot)), most=3),
+    )
+    return Cell(say("Heat, up to level {level}", level=level), note, "high", "#heat")
+
+
+def heat_card(context: Context) -> dict[str, Cell]:
+    say, reply = context.say, forecast(context)
+    unknown = Cell(say("Unknown"), say("There is no current forecast."), href="#heat")
+    return {say("The coming days"): _verdict(context, reply) if reply else unknown}
+
+
+def outlook_blocks(context: Context, always_chart: bool = False) -> list[Block]:
+    say, reply = context.say, forecast(context)
+    if reply is None:
+        text = say("There is no current forecast, so it is not known whether heat is coming.")
+        return [Notice(text, "excesswatch fetch forecast", "plain")]
+    verdict = _verdict(context, reply)
+    sentence = Text(f"{verdict.text}. {verdict.note}")
+    if verdict.tone == "plain" and not always_chart:
+        return [sentence]
+    areas, span = _by_area(reply), _span(say, reply.rows)
+    keys = [Key(_level(say, level), "box", colour) for level, colour in LEVEL_COLOURS.items()]
+    charted = {
+        context.name(area): [row | {"level": level_of(row)} for row in rows]
+        for area, rows in list(areas.items())[:_MOST_CHARTED]
+    }
+    chart = outlook_chart(say, charted)
+    chart.keys += keys
+    title = say("Day by day") if len(charted) == len(areas) else say("The hottest areas, by day")
+    subtitle = say("Daily mean in °C, rounded down")
+    figures = [Figure(title, subtitle, chart, {"outlook": reply}, _numbers(context, reply))]
+    patches = {area: _patch(context, area, rows) for area, rows in areas.items()}
+    if len(areas) > 1 and (drawing := draw_map(context, patches, keys)):
+        note = tile_note(context, drawing, patches)
+        figures.insert(0, Figure(say("Highest level ahead"), span, drawing, {}, note=note))
+    meaning = say(
+        "Levels follow MeteoSwiss’s thresholds for the daily mean. Level 2: 25 °C on one or two "
+        "days. Level 3: 25 °C on three days in a row. Level 4: 27 °C on three days in a row."
+    )
+    return [sentence, Beside(figures), Text(meaning, small=True)]
+
+
+def _patch(context: Context, area: str, rows: list[Row]) -> Patch:
+    say, (level, peak) = context.say, _peak(rows)
+    tip = f"{context.name(area)}: {_level(say, level)}, {say.celsius(peak)}"
+    return Patch(LEVEL_COLOURS[level], str(level) if level > 1 else UNKNOWN, tip)
+
+
+def _numbers(context: Context, reply: Reply) -> Table:
+    say, rows = context.say, [row for days in _by_area(reply).values() for row in days]
+    cells = [
+        [
+            Cell(context.name(row["area"]), say.day(row["date"], "MMMEd")),
+            Cell(say.celsius(row["forecast_c"])),
+            Cell(_level(say, level_of(row))),
+            Cell(*say.estimate(row, "heat_deaths", finest=1)),
+        ]
+        for row in rows[:_MOST_LISTED]
+    ]
+    return Table("", [say("Area"), say("Daily mean"), say("Level"), say("Heat deaths")], cells)

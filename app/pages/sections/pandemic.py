@@ -1,0 +1,118 @@
+"""The pandemic study: excess deaths, and how many COVID-19 caused directly."""
+
+from collections.abc import Callable
+
+from app.pages.blocks import Block, Bullets, Cards, Cell, Figure, Section, Table, Text
+from app.pages.charts.series import deaths_chart, excess_chart, side
+from app.pages.context import Context
+from app.pages.sections import rows as show
+from app.pages.sections.areas import excess_by_area
+from app.pages.sections.convergence import convergence_section
+from app.pages.sections.summary import run_warnings, total_card
+from app.pages.sections.trouble import missing
+from app.pages.source import Reply
+from app.pages.voice import Voice
+from app.results.rows import Row
+
+
+def pandemic_page(context: Context) -> list[Block]:
+    say, source = context.say, context.source
+    if not (run := source.run("pandemic")):
+        return [missing(context, "excesswatch study pandemic")]
+    total = source.table("excess", by="total", run=run.id).rows[0]
+    scope = f"{context.place(run.areas)} · {say.days(total['from'], total['to'])}"
+    effects = source.table_if_any("pandemic/effects", run=run.id)
+    cards = {
+        say("Excess deaths"): total_card(say, total),
+        say("Confirmed COVID-19 deaths"): Cell(say.number(total["covid_deaths"])),
+    }
+    if effects:
+        parts = zip(_effect_columns(say)[:2], _effects(say, effects.rows[0]), strict=False)
+        cards |= {title: Cell(c.text, show.interval_note(say, c.note)) for title, c in parts}
+    weekly = source.table("excess", run=run.id)
+    rows = show.whole_weeks(weekly.rows) or weekly.rows
+    tips, numbers, data = show.tips(say, rows), show.period_table(say, rows), {"weeks": weekly}
+    bars = excess_chart(say, rows, tips, 300, covid=True)
+    blocks: list[Block] = [
+        Text(scope),
+        *run_warnings(context, run),
+        Cards(cards),
+        _in_words(say, effects.rows[0]) if effects else _no_split(say),
+        Figure(say("Excess deaths per week"), scope, bars, data, numbers),
+        Figure(say("Deaths per week"), scope, deaths_chart(say, rows, tips, 260), data, numbers),
+    ]
+
+    def phase(row: Row) -> Cell:
+        return Cell(say("Phase {phase}", phase=row["phase"]), say.days(row["from"], row["to"]))
+
+    blocks += _split(context, run.id, "phase", say("By phase"), say("Phase"), phase)
+    blocks += _split(context, run.id, "age", say("By age"), say("Age"), lambda r: say.age(r["age"]))
+    if len(run.areas) > 1:
+        areas = source.table("excess", by="area", run=run.id)
+        blocks.append(Section(say("By area"), excess_by_area(context, areas, run="pandemic")))
+    notes = Bullets(say("Notes of this run"), run.notes, "en")
+    return [*blocks, *convergence_section(say, run), *[notes] * bool(run.notes)]
+
+
+def _in_words(say: Voice, row: Row) -> Text:
+    def figure(name: str) -> str:
+        value, interval = say.estimate(row, name, finest=2)
+        return f"{value} ({interval})" if interval else value
+
+    meaning = say(
+        "Direct deaths are those that COVID-19 caused, confirmed or not. Indirect deaths are the "
+        "change in all other deaths; below zero, fewer died of other causes than expected."
+    )
+    figures = say(
+        "COVID-19 caused {beta1} deaths for each confirmed one. Other deaths were {beta2} times "
+        "those expected. Weekly excess and confirmed deaths have a correlation of {correlation}.",
+        **{name: figure(name) for name in ("beta1", "beta2", "correlation")},
+    )
+    return Text(f"{meaning} {figures}")
+
+
+def _no_split(say: Voice) -> Text:
+    return Text(say("Without confirmed COVID-19 deaths, direct deaths cannot be told apart."))
+
+
+def _effect_columns(say: Voice) -> list[str]:
+    return [say("Direct deaths"), say("Indirect deaths"), say("Share of direct deaths confirmed")]
+
+
+def _effects(say: Voice, row: Row) -> list[Cell]:
+    indirect = say.estimate(row, "indirect_deaths", signed=True)
+    return [
+        Cell(*say.estimate(row, "direct_deaths")),
+        Cell(*indirect, show.TONES[side(row, "indirect_deaths")]),
+        Cell(*say.estimate(row, "ascertainment", percent=True)),
+    ]
+
+
+def _effect_table(
+    say: Voice, heading: str, reply: Reply, label: Callable[[Row], Cell | str]
+) -> Table:
+    rows = [[label(r), say.number(r["covid_deaths"]), *_effects(say, r)] for r in reply.rows]
+    note = say(
+        "Each split has its own model, so its parts need not add up to the total. A share above "
+        "100% means that some who died with COVID-19 would have died then anyway."
+    )
+    columns = [heading, say("Confirmed COVID-19 deaths"), *_effect_columns(say)]
+    return Table(say("Direct and indirect deaths"), columns, rows, {"effects": reply}, note)
+
+
+def _split(
+    context: Context,
+    run: int,
+    by: str,
+    title: str,
+    heading: str,
+    label: Callable[[Row], Cell | str],
+) -> list[Block]:
+    say, source = context.say, context.source
+    excess = source.table("excess", by=by, run=run)
+    blocks = [
+        show.excess_table(say, say("Excess deaths"), heading, excess.rows, label, {by: excess})
+    ]
+    if effects := source.table_if_any("pandemic/effects", by=by, run=run):
+        blocks.append(_effect_table(say, heading, effects, label))
+    return [Section(title, blocks)] if len(excess.rows) > 1 else []

@@ -1,0 +1,92 @@
+"""The pages about the service itself: its feeds, jobs and reports."""
+
+from app.pages.blocks import Block, Cell, Links, Table
+from app.pages.context import Context
+from app.pages.sections.provenance import data_warnings, freshness
+from app.pages.sections.trouble import missing
+from app.pages.source import address
+from app.pages.voice import UNKNOWN, Voice, phrase
+from app.results.rows import Row
+from app.store.reports import MEDIA_TYPES, TRANSLATED
+
+_MOST_ROWS = 100
+_STATES = {
+    "fresh": phrase("Up to date"),
+    "waiting": phrase("Waiting"),
+    "failing": phrase("Failing"),
+    "stale": phrase("Overdue"),
+    "unused": phrase("Not used"),
+    "queued": phrase("Waiting"),
+    "running": phrase("Running"),
+    "done": phrase("Done"),
+    "failed": phrase("Failed"),
+}
+
+
+def _state(say: Voice, row: Row, note: str | None) -> Cell:
+    is_bad = row["status"] in ("failing", "stale", "failed")
+    return Cell(say(_STATES[row["status"]]), note or "", "warning" if is_bad else "plain")
+
+
+def feeds_page(context: Context) -> list[Block]:
+    say, feeds = context.say, context.source.table("feeds")
+    rows = [
+        [
+            Cell(row["title"], row["name"]),
+            _state(say, row, row["reason"] or row["last_error"]),
+            Cell(say.day(row["data_until"])),
+            Cell(say.moment(row["succeeded_at"])),
+        ]
+        for row in sorted(feeds.rows, key=lambda row: row["status"] == "unused")
+    ]
+    columns = [say("Feed"), say("State"), say("Up to"), say("Last fetched")]
+    return [
+        *data_warnings(context),
+        freshness(context) or missing(context, "excesswatch fetch"),
+        Table(say("Feeds"), columns, rows, {"feeds": feeds}, text_columns=4),
+        Links({say("Jobs (needs a key)"): context.link("jobs")}),
+    ]
+
+
+def jobs_page(context: Context) -> list[Block]:
+    say, jobs = context.say, context.source.table("jobs", limit=_MOST_ROWS)
+    if not jobs.rows:
+        return [missing(context, "EXCESSWATCH_FEEDS=fso-deaths excesswatch serve")]
+
+    def cells(row: Row) -> list[Cell]:
+        progress = row["progress"] if row["status"] == "running" else None
+        step = progress and "{step} {done}/{total}".format(**progress)
+        return [
+            Cell(f"{row['id']} · {row['kind']}", row["subject"]),
+            _state(say, row, row["error"] or step),
+            Cell(say.moment(row["created_at"])),
+            Cell(say.moment(row["finished_at"]) if row["finished_at"] else UNKNOWN),
+        ]
+
+    columns = [say("Job"), say("State"), say("Requested"), say("Finished")]
+    return [Table("", columns, list(map(cells, jobs.rows)), {"jobs": jobs}, text_columns=4)]
+
+
+def reports_page(context: Context) -> list[Block]:
+    say, reports = context.say, context.source.table("reports", limit=_MOST_ROWS)
+    if not reports.rows:
+        return [missing(context, "excesswatch report --publish")]
+
+    def cells(row: Row) -> list[Cell]:
+        links = (
+            Cell(
+                format.upper(),
+                href=address(
+                    f"v1/reports/{row['id']}",
+                    format=format,
+                    lang=say.language if format in TRANSLATED else None,
+                ),
+            )
+            for format in MEDIA_TYPES
+        )
+        return [Cell(row["week"], say.moment(row["created_at"])), *links]
+
+    columns = [say("Week"), say("To read"), say("To print"), say("Figures"), say("Spreadsheet")]
+    return [
+        Table("", columns, list(map(cells, reports.rows)), {"reports": reports}, text_columns=5)
+    ]
