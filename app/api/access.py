@@ -1,5 +1,6 @@
-"""Who may call what. Every listed router gets `GUARDED`; a route may ask for more."""
+"""Who may call what, and how often. Every router gets `GUARDED`; a route may ask for more."""
 
+from math import ceil
 from typing import Annotated
 
 from fastapi import Depends, HTTPException, Request
@@ -11,6 +12,8 @@ from fastapi.security import (
     HTTPBearer,
 )
 
+from app.operations.rate import RateLimit
+from app.operations.settings import OperationsSettings
 from app.store.database import Database
 from app.store.keys import Scope, scope_of
 
@@ -36,14 +39,42 @@ def _look_up(database: Database, key: str) -> Scope | None:
         return scope_of(db, key)
 
 
-async def _require(request: Request, key: str | None, needed: Scope) -> None:
+def _limits(request: Request) -> tuple[RateLimit, RateLimit]:
+    """Return the limit for callers with a key, and for those without."""
+    state = request.app.state
+    if not hasattr(state, "rate_limits"):
+        settings = OperationsSettings()
+        state.rate_limits = RateLimit(settings.rate_limit), RateLimit(settings.public_rate_limit)
+    return state.rate_limits
+
+
+async def _admit(request: Request, key: str | None) -> Scope | None:
+    """Count the request, once however many guards it meets, and return what its key may do."""
+    if hasattr(request.state, "key_scope"):
+        return request.state.key_scope
+    scope = await run_in_threadpool(_look_up, request.app.state.database, key) if key else None
+    by_key, by_address = _limits(request)
+    if key and scope:
+        limit, caller, remedy = by_key, key, "raise EXCESSWATCH_RATE_LIMIT"
+    else:
+        limit, caller, remedy = by_address, (request.client or ("",))[0], "send a valid key"
+    if seconds := ceil(limit.wait(caller)):
+        detail = f"over {limit.per_minute:,} requests a minute; wait {seconds} s, or {remedy}"
+        raise HTTPException(429, detail, {"Retry-After": str(seconds)})
+    request.state.key_scope = scope
+    return scope
+
+
+async def _require(request: Request, key: str | None, needed: Scope | None) -> None:
     if request.app.state.local:
+        return
+    scope = await _admit(request, key)
+    if needed is None:
         return
     remedy = f"`excesswatch keys create NAME --scope {needed}` makes one"
     if not key:
         detail = f"send a key as `Authorization: Bearer KEY`, or as the Basic password; {remedy}"
         raise HTTPException(401, detail, _CHALLENGE)
-    scope = await run_in_threadpool(_look_up, request.app.state.database, key)
     if scope is None:
         raise HTTPException(401, f"this key is unknown or revoked; {remedy}", _CHALLENGE)
     if needed == "write" and scope != "write":
@@ -53,8 +84,8 @@ async def _require(request: Request, key: str | None, needed: Scope) -> None:
 async def _guard(request: Request, key: _Key) -> None:
     if request.method not in ("GET", "HEAD"):
         await _require(request, key, "write")
-    elif not request.app.state.settings.public_reads:
-        await _require(request, key, "read")
+    else:
+        await _require(request, key, None if request.app.state.settings.public_reads else "read")
 
 
 async def _any_key(request: Request, key: _Key) -> None:

@@ -50,9 +50,10 @@ def create_app(database: Database, settings: Settings, local: bool = False) -> F
         description=_DESCRIPTION,
         responses=PROBLEM_RESPONSES,
         generate_unique_id_function=lambda route: route.name,
+        # Only Swagger UI's files are wanted: its stock page runs an inline script.
+        docs_url=None,
         redoc_url=None,
-        # Swagger UI would otherwise ask another host to validate the document.
-        swagger_ui_parameters={"validatorUrl": None, "tryItOutEnabled": True},
+        static_url="/swagger-ui",
     )
     app.state.database, app.state.settings, app.state.local = database, settings, local
     app.state.parameters = {}
@@ -63,5 +64,5 @@ def create_app(database: Database, settings: Settings, local: bool = False) -> F
         router = import_module(f"{__package__}.{name}").router
         app.include_router(router, dependencies=[GUARDED, Depends(refuse_stray_parameters)])
     app.include_router(probes.router)
-    add_pages(app)
+    add_pages(app, lambda: app if local else create_app(database, settings, local=True))
     return app

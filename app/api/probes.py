@@ -1,11 +1,15 @@
-"""Probes for a load balancer or a supervisor. They never need a key."""
+"""Probes for a load balancer or a supervisor, which never need a key, and metrics."""
 
 from typing import Literal
 
 from fastapi import APIRouter
+from fastapi.responses import PlainTextResponse
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 from pydantic import BaseModel
 
+from app.api.access import GUARDED
 from app.api.dependencies import Store
+from app.api.metrics import exposition
 from app.store.keys import list_keys
 
 router = APIRouter(tags=["Service"])
@@ -27,3 +31,10 @@ def check_ready(database: Store) -> Health:
     with database.read() as db:
         list_keys(db)
     return Health()
+
+
+@router.get("/metrics", dependencies=[GUARDED], response_class=PlainTextResponse)
+def get_metrics(database: Store) -> PlainTextResponse:
+    """Requests, jobs and the freshness of results and feeds, for Prometheus."""
+    with database.read() as db:
+        return PlainTextResponse(exposition(db), media_type=CONTENT_TYPE_PLAIN_0_0_4)

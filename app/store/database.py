@@ -15,6 +15,21 @@ from app.errors import UserError
 
 _SQLITE_WAIT_SECONDS = 600
 _INSERT_BATCH_ROWS = 50_000
+KEPT_CONNECTIONS = 16
+_ENGINE: dict[str, Any] = {
+    "pool_size": KEPT_CONNECTIONS,
+    # A request may open a second transaction inside its first.
+    "max_overflow": KEPT_CONNECTIONS + 8,
+    # Errors reach logs, and a parameter may be a secret.
+    "hide_parameters": True,
+}
+# A server that vanishes without a word is given up after a minute, not after two hours.
+_POSTGRESQL_TIMEOUTS = {
+    "connect_timeout": 10,
+    "keepalives_idle": 30,
+    "keepalives_interval": 10,
+    "keepalives_count": 3,
+}
 
 
 def _parse_url(text: str) -> URL:
@@ -50,11 +65,12 @@ class Database:
         self.url = _parse_url(url)
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
         if self.is_sqlite:
-            self.engine = create_engine(self.url, connect_args={"timeout": _SQLITE_WAIT_SECONDS})
+            waiting = {"timeout": _SQLITE_WAIT_SECONDS}
+            self.engine = create_engine(self.url, connect_args=waiting, **_ENGINE)
             event.listen(self.engine, "connect", _prepare_sqlite)
         else:
             self.engine = create_engine(
-                self.url, pool_pre_ping=True, connect_args={"connect_timeout": 10}
+                self.url, pool_pre_ping=True, connect_args=_POSTGRESQL_TIMEOUTS, **_ENGINE
             )
 
     @contextmanager

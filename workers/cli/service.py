@@ -1,16 +1,22 @@
-"""Commands that serve the API, ask it, and upgrade its database."""
+"""Commands that run the service, ask it, and upgrade its database."""
 
 import sys
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from app.errors import UserError
+from app.errors import ParameterError, UserError
+from app.operations.jobs import QUEUES
 from workers.cli.console import notes, results
 
 commands = typer.Typer()
 DEFAULT_PORT = 8000
 Port = Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")]
+AliveFile = Annotated[
+    Path | None,
+    typer.Option(dir_okay=False, help="A file to touch while all is well, for a health check."),
+]
 
 
 @commands.command()
@@ -40,7 +46,7 @@ def serve(
     host: Annotated[str, typer.Option(help="0.0.0.0 serves other machines too.")] = "127.0.0.1",
     port: Port = DEFAULT_PORT,
 ) -> None:
-    """Serve the API, and its manual at /docs."""
+    """Serve the API and the pages. Without a broker, also do the jobs and keep the schedule."""
     from app.settings import Settings
     from app.store.keys import list_keys
     from app.store.schema import open_database
@@ -58,6 +64,40 @@ def serve(
             )
         results.print(f"Serving at {address(listener)} (Ctrl+C stops it)")
         serve_forever(database, settings, listener)
+
+
+@commands.command()
+def worker(
+    queue: Annotated[
+        list[str] | None,
+        typer.Option(help=f"Only this one of {', '.join(QUEUES)}. It may be repeated."),
+    ] = None,
+    alive_file: AliveFile = None,
+) -> None:
+    """Do jobs, as a Celery worker. It needs EXCESSWATCH_BROKER_URL."""
+    from app.settings import Settings
+    from app.store.schema import open_database
+    from workers.jobs.attempt import Worker
+    from workers.jobs.celery_app import make_celery
+    from workers.jobs.worker import work
+
+    if unknown := set(queue or ()) - set(QUEUES):
+        raise ParameterError("queue", f"there is no {min(unknown)!r}; use {', '.join(QUEUES)}")
+    settings = Settings()
+    celery = make_celery(settings)
+    queues = [name for name in QUEUES if name in (queue or QUEUES)]
+    work(celery, Worker(open_database(settings), settings), queues, alive_file)
+
+
+@commands.command()
+def beat(alive_file: AliveFile = None) -> None:
+    """Keep the schedule, as Celery's beat. It needs EXCESSWATCH_BROKER_URL, and a worker."""
+    from app.operations.settings import OperationsSettings
+    from app.settings import Settings
+    from workers.jobs.celery_app import make_celery
+    from workers.jobs.worker import send_ticks
+
+    send_ticks(make_celery(Settings()), OperationsSettings(), alive_file)
 
 
 @commands.command()

@@ -1,25 +1,22 @@
 """Fit batches of models: from the cache where possible, else on all cores."""
 
 import multiprocessing
-import os
-import signal
-import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from datetime import timedelta
-
-from threadpoolctl import threadpool_limits
+from pkgutil import resolve_name
 
 from app import clock
 from app.errors import UserError
 from app.settings import Settings
 from app.store.database import Database
 from app.store.fits import drop_unused_fits, load_fits, mark_used, save_fit
-from models.latent.laplace import fit
+from models.choices import Engine
 from models.latent.model import Fitter, Posterior, Problem
 from workers.pipeline.fit_codec import decode_posterior, encode_posterior, fit_key
+from workers.processes import start_child, usable_cores
 
 Progress = Callable[[str, int, int], None]
 """Is told the name of a step, how much of it is done, and out of how much."""
@@ -27,6 +24,11 @@ Solver = Callable[[Mapping[str, Problem]], Iterator[tuple[str, bytes]]]
 """Yields each key with its encoded fit, in any order."""
 
 _KEEP_UNUSED_FITS = timedelta(days=35)
+# By name, since PyMC takes seconds to import.
+_ENGINES: dict[Engine, str] = {
+    "laplace": "models.latent.laplace:fit",
+    "pymc": "models.nuts.engine:fit",
+}
 
 
 def no_progress(step: str, done: int, total: int) -> None:
@@ -34,7 +36,7 @@ def no_progress(step: str, done: int, total: int) -> None:
 
 
 def solve(problem: Problem) -> bytes:
-    return encode_posterior(fit(problem))
+    return encode_posterior(resolve_name(_ENGINES[problem.engine])(problem))
 
 
 def cached_fitter(database: Database, solver: Solver, progress: Progress = no_progress) -> Fitter:
@@ -58,29 +60,13 @@ def cached_fitter(database: Database, solver: Solver, progress: Progress = no_pr
     return fit_batch
 
 
-def _start_worker() -> None:
-    threadpool_limits(1)
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
-
-
-def _exit_with_parent() -> None:
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        os._exit(1)
-
-
-def _usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 @contextmanager
 def local_fitter(
     database: Database, settings: Settings, progress: Progress = no_progress
 ) -> Iterator[Fitter]:
     """Fit on this machine. No process starts until a fit is missing from the cache."""
-    processes = settings.processes or _usable_cores()
-    pool = ProcessPoolExecutor(processes, multiprocessing.get_context("spawn"), _start_worker)
+    processes = settings.processes or usable_cores()
+    pool = ProcessPoolExecutor(processes, multiprocessing.get_context("spawn"), start_child)
 
     def in_turn(problems: Mapping[str, Problem]) -> Iterator[tuple[str, bytes]]:
         return ((key, solve(problem)) for key, problem in problems.items())

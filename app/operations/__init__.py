@@ -1,0 +1,1 @@
+"""What it takes to run unattended: jobs, limits and their settings."""

@@ -1,0 +1,106 @@
+"""One attempt at a job: what its handler is given, and what it gives back."""
+
+import logging
+import os
+import socket
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from datetime import timedelta
+from time import monotonic
+from typing import Any
+from uuid import uuid4
+
+from sqlalchemy import Connection
+from sqlalchemy.exc import SQLAlchemyError
+
+from app import clock
+from app.operations.jobs import Bell, Job, no_bell
+from app.operations.settings import OperationsSettings
+from app.settings import Settings
+from app.store import leases
+from app.store.database import Database
+from workers.feeds.sources.settings import FeedSettings
+
+Effect = Callable[[Connection], dict[str, Any]]
+"""Writes what a job has made, in the transaction that completes it, and returns its result."""
+
+_PROGRESS_SECONDS = 0.5
+_RENEWALS_IN_A_LEASE = 4
+_log = logging.getLogger(__name__)
+
+
+class TransientError(Exception):
+    """A fault that may pass, with a message that is fit to show."""
+
+    def __init__(self, message: str, pause: timedelta | None = None) -> None:
+        super().__init__(message)
+        self.pause = pause
+        """The least that the next attempt has to wait."""
+
+
+class NotYetError(Exception):
+    """Nothing is wrong, but the job has to come back later."""
+
+    def __init__(self, pause: timedelta) -> None:
+        self.pause = pause
+
+
+def _new_name() -> str:
+    return f"{socket.gethostname()}:{os.getpid()}:{uuid4().hex[:6]}"
+
+
+@dataclass(frozen=True)
+class Worker:
+    database: Database
+    settings: Settings
+    operations: OperationsSettings = field(default_factory=OperationsSettings)
+    feeds: tuple[str, ...] = field(default_factory=lambda: FeedSettings().feeds)
+    ring: Bell = no_bell
+    name: str = field(default_factory=_new_name)
+
+
+class Attempt:
+    def __init__(self, worker: Worker, job: Job) -> None:
+        self.worker, self.job = worker, job
+        self.database, self.settings = worker.database, worker.settings
+        self._progress: dict[str, Any] | None = None
+        self._lost = False
+
+    def progress(self, step: str, done: int, total: int) -> None:
+        self.check_lease()
+        self._progress = {"step": step, "done": done, "total": total}
+
+    def check_lease(self) -> None:
+        """Stop work that would be thrown away."""
+        if self._lost:
+            raise leases.LeaseLostError
+
+    @contextmanager
+    def heartbeat(self) -> Iterator[None]:
+        ended = threading.Event()
+        thread = threading.Thread(target=self._renew_until, args=(ended,), daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            ended.set()
+            thread.join()
+
+    def _renew_until(self, ended: threading.Event) -> None:
+        lease = self.worker.operations.lease
+        interval = lease.total_seconds() / _RENEWALS_IN_A_LEASE
+        renewed, shown = monotonic(), None
+        while not (self._lost or ended.wait(min(_PROGRESS_SECONDS, interval))):
+            progress = self._progress
+            if progress == shown and monotonic() - renewed < interval:
+                continue
+            try:
+                with self.database.write() as db:
+                    leases.change(db, self.job, due_at=clock.now() + lease, progress=progress)
+                renewed, shown = monotonic(), progress
+            except leases.LeaseLostError:
+                self._lost = True
+            except SQLAlchemyError as error:
+                _log.warning("The lease was not renewed: %s", error, extra={"job": self.job.id})

@@ -1,0 +1,87 @@
+"""Celery on Redis. A message holds a job's id and nothing else, so losing it loses nothing."""
+
+import logging
+from collections.abc import Collection, Sequence
+from time import monotonic
+
+from celery import Celery
+from kombu import Connection
+from kombu.exceptions import OperationalError
+from redis import RedisError
+
+from app.errors import UserError
+from app.operations.jobs import Queue, Ticket
+from app.settings import Settings
+
+JOB_TASK = "excesswatch.job"
+TICK_TASK = "excesswatch.tick"
+_TIMEOUT_SECONDS = 2
+_log = logging.getLogger(__name__)
+
+
+def make_celery(settings: Settings) -> Celery:
+    url = settings.broker_url.get_secret_value() if settings.broker_url else ""
+    if not url.startswith(("redis://", "rediss://")):
+        raise UserError(
+            "set EXCESSWATCH_BROKER_URL to a Redis, like redis://127.0.0.1:6379/0; "
+            "without a broker, `excesswatch serve` runs the jobs and the schedule itself"
+        )
+    celery = Celery("excesswatch", broker=url, set_as_current=False)
+    celery.conf.update(
+        accept_content=["json"],
+        timezone="UTC",
+        task_ignore_result=True,
+        task_publish_retry=False,
+        # Together, these keep a busy worker from holding on to jobs that another could do.
+        task_acks_late=True,
+        worker_prefetch_multiplier=1,
+        worker_cancel_long_running_tasks_on_connection_loss=False,
+        worker_enable_remote_control=False,
+        worker_redirect_stdouts=False,
+        worker_proc_alive_timeout=60,
+        broker_connection_retry_on_startup=True,
+        broker_connection_max_retries=None,
+        broker_transport_options={
+            # Other programs may share this Redis.
+            "global_keyprefix": "excesswatch:",
+            "socket_connect_timeout": _TIMEOUT_SECONDS,
+            "socket_keepalive": True,
+        },
+    )
+    return celery
+
+
+class Broker:
+    """The sending side. It never waits long, and never fails its caller."""
+
+    def __init__(self, celery: Celery) -> None:
+        self._celery = celery
+        self._resting_until = 0.0
+
+    def ring(self, tickets: Sequence[Ticket]) -> None:
+        self._send(tickets, skip_busy=False)
+
+    def ring_idle(self, tickets: Sequence[Ticket], queues: Collection[Queue]) -> None:
+        """Ring again only where no message waits, so that a backlog does not multiply."""
+        self._send([ticket for ticket in tickets if ticket.queue in queues], skip_busy=True)
+
+    def _send(self, tickets: Sequence[Ticket], skip_busy: bool) -> None:
+        if not tickets or monotonic() < self._resting_until:
+            return
+        options = {"socket_timeout": _TIMEOUT_SECONDS, "max_retries": 0}
+        try:
+            with self._celery.connection_for_write(transport_options=options) as connection:
+                queues = {ticket.queue for ticket in tickets}
+                busy = {queue for queue in queues if skip_busy and _waiting(connection, queue)}
+                for job_id, queue in tickets:
+                    if queue not in busy:
+                        self._celery.send_task(
+                            JOB_TASK, [job_id], queue=queue, connection=connection
+                        )
+        except (OperationalError, RedisError, OSError) as error:
+            self._resting_until = monotonic() + 2 * _TIMEOUT_SECONDS
+            _log.warning("The broker is not available; jobs wait in the database: %s", error)
+
+
+def _waiting(connection: Connection, queue: Queue) -> int:
+    return connection.default_channel.queue_declare(queue).message_count

@@ -1,0 +1,118 @@
+"""Take a job, do it, and record how it went. Every way of running jobs comes through here."""
+
+import logging
+from datetime import timedelta
+from pkgutil import resolve_name
+from time import monotonic
+from typing import NamedTuple
+
+from sqlalchemy.exc import DBAPIError
+
+from app.errors import UserError
+from app.operations.jobs import Job, JobKind, NewJob
+from app.store import leases
+from app.store.jobs import add_job, forget_finished
+from workers.jobs.attempt import Attempt, Effect, NotYetError, TransientError, Worker
+from workers.jobs.schedule import evaluation
+from workers.jobs.sweep import sweep
+from workers.logs import redact
+
+
+class Handling(NamedTuple):
+    handler: str
+    """By name, so that a process loads only the libraries that its queue needs."""
+    attempts: int
+    raises_alerts: bool = False
+
+
+HANDLING: dict[JobKind, Handling] = {
+    "import": Handling("handlers:import_upload", 4, raises_alerts=True),
+    "fetch": Handling("handlers:fetch", 4, raises_alerts=True),
+    "run": Handling("runs:run", 5, raises_alerts=True),
+    "fit": Handling("fits:fit", 3),
+    "report": Handling("handlers:report", 24),
+    "studies": Handling("runs:plan_studies", 4),
+    "evaluate": Handling("handlers:evaluate", 4),
+    "deliver": Handling("handlers:deliver", 6),
+}
+_LONGEST_PAUSE = timedelta(hours=1)
+_LONGEST_ERROR = 2000
+_log = logging.getLogger(__name__)
+
+
+def execute(worker: Worker, job_id: int) -> None:
+    """Safe to call for any job, at any time, and in many places at once."""
+    with worker.database.write() as db:
+        job = leases.claim(db, job_id, worker.name, worker.operations.lease)
+    if job is None:
+        return
+    about = {"job": job.id, "kind": job.kind, "subject": job.subject, "attempt": job.attempts}
+    level, start = logging.DEBUG if job.kind == "fit" else logging.INFO, monotonic()
+    _log.log(level, "Job started", extra=about)
+    try:
+        try:
+            _complete(worker, job, _work(worker, job))
+            _log.log(level, "Job done", extra=about | {"seconds": round(monotonic() - start, 3)})
+        except NotYetError as wait:
+            with worker.database.write() as db:
+                leases.put_back(db, job, wait.pause, attempts=job.attempts - 1, error=None)
+        except leases.LeaseLostError:
+            raise
+        except Exception as error:
+            is_foreseen = isinstance(error, UserError | TransientError | DBAPIError)
+            _log.warning("Job failed: %s", _worded(error), exc_info=not is_foreseen, extra=about)
+            _record_failure(worker, job, error)
+    except leases.LeaseLostError:
+        _log.warning("Job went to another worker", extra=about)
+    if job.kind != "fit":
+        worker.ring([ticket for ticket in sweep(worker.database) if ticket.queue != "fits"])
+
+
+def _work(worker: Worker, job: Job) -> Effect:
+    handling = HANDLING[job.kind]
+    if job.attempts > handling.attempts:
+        raise UserError(
+            f"gave up after {handling.attempts} attempts; the last worker died, "
+            "perhaps for want of memory"
+        )
+    attempt = Attempt(worker, job)
+    with attempt.heartbeat():
+        return resolve_name(f"{__package__}.{handling.handler}")(attempt)
+
+
+def _complete(worker: Worker, job: Job, effect: Effect) -> None:
+    with worker.database.write() as db:
+        # The fence comes first: from here to the commit, the job cannot change hands.
+        leases.change(db, job, progress=None)
+        leases.finish(db, job, "done", result=effect(db), error=None)
+        if job.kind == "fit":
+            forget_finished(db, [job.key])
+        if HANDLING[job.kind].raises_alerts:
+            add_job(db, evaluation(db))
+
+
+def _record_failure(worker: Worker, job: Job, error: Exception) -> None:
+    with worker.database.write() as db:
+        if not isinstance(error, UserError) and job.attempts < HANDLING[job.kind].attempts:
+            leases.put_back(db, job, _pause(worker, job, error), error=_worded(error))
+            return
+        leases.finish(db, job, "failed", error=_worded(error))
+        if HANDLING[job.kind].raises_alerts:
+            add_job(db, NewJob("evaluate"))
+
+
+def _pause(worker: Worker, job: Job, error: Exception) -> timedelta:
+    """With the default lease: 5 s, 15 s, 45 s and so on."""
+    pause = min(worker.operations.lease / 6 * 3 ** min(job.attempts - 1, 10), _LONGEST_PAUSE)
+    return max(pause, error.pause or pause) if isinstance(error, TransientError) else pause
+
+
+def _worded(error: Exception) -> str:
+    if isinstance(error, UserError | TransientError):
+        text = str(error)
+    elif isinstance(error, DBAPIError):
+        text = "the database failed: " + str(error.orig).strip().partition("\n")[0]
+    else:
+        text = f"{type(error).__name__}: {error}"
+    # PostgreSQL stores neither a NUL nor a lone surrogate.
+    return redact(text)[:_LONGEST_ERROR].replace("\0", "?").encode(errors="replace").decode()

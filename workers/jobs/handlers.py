@@ -1,0 +1,58 @@
+"""The jobs that commit their own work. Each is safe to do twice."""
+
+from datetime import date
+from typing import Any
+
+from app.errors import UserError
+from app.store.jobs import load_input
+from workers.jobs.attempt import Attempt, Effect, NotYetError, TransientError
+
+
+def _result(**values: Any) -> Effect:
+    return lambda _db: values
+
+
+def import_upload(attempt: Attempt) -> Effect:
+    from app.inputs.options import ReadOptions
+    from workers.pipeline.importing import import_file
+
+    job, options = attempt.job, dict(attempt.job.options)
+    with attempt.database.read() as db:
+        raw = load_input(db, job.id)
+    released = date.fromisoformat(day) if (day := options.pop("released", None)) else None
+    done = import_file(attempt.database, job.subject, raw, released, options=ReadOptions(**options))
+    return _result(release=done.release, status=done.status, new=done.is_new, summary=done.summary)
+
+
+def fetch(attempt: Attempt) -> Effect:
+    from workers.pipeline.fetching import fetch_feed
+
+    if (name := attempt.job.subject) not in attempt.worker.feeds:
+        raise UserError(f"{name} is not in this worker's EXCESSWATCH_FEEDS, so it was not fetched")
+    fetched = fetch_feed(attempt.database, attempt.settings, name)
+    if fetched.error:
+        raise TransientError(fetched.error, fetched.retry_in)
+    if fetched.retry_in:
+        raise NotYetError(fetched.retry_in)
+    return _result(new=fetched.is_new, summary=fetched.summary)
+
+
+def evaluate(attempt: Attempt) -> Effect:
+    from workers.pipeline.alerting import evaluate_alerts
+
+    evaluate_alerts(attempt.database, attempt.settings)
+    return _result()
+
+
+def deliver(attempt: Attempt) -> Effect:
+    from workers.pipeline.delivery import deliver_due
+
+    deliver_due(attempt.database, attempt.settings)
+    return _result()
+
+
+def report(attempt: Attempt) -> Effect:
+    from workers.pipeline.reporting import make_report
+
+    make_report(attempt.database, attempt.settings, attempt.job.options["run"])
+    return _result()

@@ -1,0 +1,126 @@
+"""Jobs and the schedule inside `serve`, without a broker: a pool of processes for each queue."""
+
+import multiprocessing
+import threading
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
+from functools import cache
+from multiprocessing.process import BaseProcess
+from time import monotonic
+
+from app.operations.jobs import QUEUES, Bell, Queue, Ticket
+from app.operations.settings import OperationsSettings
+from app.settings import Settings
+from app.store.database import Database
+from app.store.leases import hand_back
+from workers.jobs.attempt import Worker
+from workers.jobs.execute import execute
+from workers.jobs.schedule import tick
+from workers.jobs.slots import slots
+from workers.jobs.sweep import sweep
+from workers.logs import start_logging, surviving
+from workers.processes import start_child
+
+_BUSY_POLL_SECONDS = 0.2
+_IDLE_POLL_SECONDS = 1.0
+_KEEP_IDLE_SECONDS = 120
+_SPAWN = multiprocessing.get_context("spawn")
+_database = cache(Database)
+
+
+def _start(log_level: str) -> None:
+    start_child()
+    start_logging(log_level)
+
+
+def _execute(url: str, settings: Settings, rules: OperationsSettings, name: str, job: int) -> None:
+    with surviving(f"Job {job}"):
+        execute(Worker(_database(url), settings, rules, name=name), job)
+
+
+class _Pool:
+    """Starts its processes when there is work, and lets them go when there has been none."""
+
+    def __init__(self, worker: Worker, queue: Queue) -> None:
+        self._worker, self._slots = worker, slots(queue, worker.settings)
+        self._executor: ProcessPoolExecutor | None = None
+        self._used = monotonic()
+        self.under_way: dict[int, Future[None]] = {}
+
+    def submit(self, job_id: int) -> None:
+        worker = self._worker
+        if job_id in self.under_way:
+            return
+        if self._executor is None:
+            start = (worker.operations.log_level,)
+            self._executor = ProcessPoolExecutor(self._slots, _SPAWN, _start, start)
+        url = worker.database.url.render_as_string(hide_password=False)
+        try:
+            self.under_way[job_id] = self._executor.submit(
+                _execute, url, worker.settings, worker.operations, worker.name, job_id
+            )
+        except BrokenProcessPool:
+            self.close()  # A process was killed. Its job comes back when the lease lapses.
+
+    def tidy(self) -> None:
+        self.under_way = {job: work for job, work in self.under_way.items() if not work.done()}
+        if self.under_way:
+            self._used = monotonic()
+        elif monotonic() - self._used > _KEEP_IDLE_SECONDS:
+            self.close()
+
+    def close(self) -> None:
+        if self._executor:
+            self._executor.shutdown(cancel_futures=True)
+        self._executor = None
+
+
+@contextmanager
+def working_here(worker: Worker, schedule: bool) -> Iterator[Bell]:
+    """Do jobs until the block ends; those under way are then handed back."""
+    pools = {queue: _Pool(worker, queue) for queue in QUEUES}
+    others = set(multiprocessing.active_children())
+    rung, ended = threading.Event(), threading.Event()
+
+    def dispatch() -> None:
+        next_tick = monotonic()
+        while not ended.is_set():
+            rung.clear()
+            if schedule and monotonic() >= next_tick:
+                next_tick = monotonic() + worker.operations.tick_seconds
+                with surviving("The schedule"):
+                    tick(worker.database, worker.operations, worker.feeds)
+            with surviving("The sweep"):
+                for pool in pools.values():
+                    pool.tidy()
+                for job_id, queue in sweep(worker.database):
+                    pools[queue].submit(job_id)
+            is_busy = any(pool.under_way for pool in pools.values())
+            rung.wait(_BUSY_POLL_SECONDS if is_busy else _IDLE_POLL_SECONDS)
+
+    def ring(_tickets: Sequence[Ticket]) -> None:
+        rung.set()
+
+    thread = threading.Thread(target=dispatch, daemon=True)
+    thread.start()
+    try:
+        yield ring
+    finally:
+        ended.set()
+        rung.set()
+        # Whatever the thread waits for may be held by one of the processes.
+        while thread.is_alive():
+            _end_children(others)
+            thread.join(_BUSY_POLL_SECONDS)
+        _end_children(others)
+        for pool in pools.values():
+            pool.close()
+        with surviving("Handing back jobs"), worker.database.write() as db:
+            hand_back(db, worker.name)
+
+
+def _end_children(others: set[BaseProcess]) -> None:
+    for child in set(multiprocessing.active_children()) - others:
+        child.kill()

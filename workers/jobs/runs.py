@@ -1,0 +1,87 @@
+"""Runs and studies as jobs, and what follows a scheduled run."""
+
+from datetime import date
+from functools import partial
+from typing import Any, cast
+
+from sqlalchemy import Connection
+
+from app.inputs.snapshot import Snapshot, open_snapshot
+from app.operations.jobs import NewJob
+from app.results.run import Kind
+from app.store import leases
+from app.store.jobs import add_job, jobs_under
+from app.store.runs import find_run
+from app.studies.kinds import OPTIONS
+from workers.jobs.attempt import Attempt, Effect
+from workers.jobs.fits import fan_out
+from workers.pipeline.fits import cached_fitter
+from workers.pipeline.kinds import compute
+
+
+def run(attempt: Attempt) -> Effect:
+    job, settings = attempt.job, attempt.settings
+    kind = cast(Kind, job.subject)
+    options = OPTIONS[kind].given(**job.options)
+    snapshot = _pinned_snapshot(attempt, options.as_of)
+    fit = cached_fitter(attempt.database, partial(fan_out, attempt), attempt.progress)
+    finished = compute(kind, snapshot, settings, options, fit, attempt.progress)
+
+    def publish(db: Connection) -> dict[str, Any]:
+        result = {"run": finished.publish(db, settings)}
+        if job.scheduled and kind == "weekly":
+            for sequel in ("report", "studies"):
+                add_job(db, NewJob(sequel, f"run {result['run']}", result, scheduled=True))
+        return result
+
+    return publish
+
+
+def _pinned_snapshot(attempt: Attempt, as_of: date | None) -> Snapshot:
+    """A retry sees the data of the first attempt, so that it can reuse that attempt's fits."""
+    snapshot = open_snapshot(attempt.database, attempt.settings, as_of)
+    pinned = attempt.job.releases
+    # A release that was withdrawn meanwhile must not be published.
+    if pinned is not None and set(pinned) < set(snapshot.release_ids):
+        return open_snapshot(attempt.database, attempt.settings, as_of, pinned)
+    with attempt.database.write() as db:
+        leases.change(db, attempt.job, releases=list(snapshot.release_ids))
+    return snapshot
+
+
+def last_settled_summer(observed_to: date) -> int:
+    """September's deaths are all registered once the figures reach the end of October."""
+    return observed_to.year - (observed_to < date(observed_to.year, 10, 31))
+
+
+def plan_studies(attempt: Attempt) -> Effect:
+    """Study each summer once: in its autumn, or as soon after as the data allow."""
+    from workers.pipeline.heat.study import has_enough_data
+
+    run_id = attempt.job.options["run"]
+    with attempt.database.read() as db:
+        observed_to = find_run(db, run_id).detail.observed_to
+    snapshot = open_snapshot(attempt.database, attempt.settings)
+    wanted: dict[Kind, dict[str, str]] = {}
+    year = observed_to and last_settled_summer(observed_to)
+    if year and _has_temperature(snapshot, year):
+        wanted["summer"] = {"year": str(year)}
+    if year and has_enough_data(snapshot):
+        wanted["heat"] = {}
+
+    def queue(db: Connection) -> dict[str, Any]:
+        queued = []
+        for kind, options in wanted.items():
+            prefix = f"{kind}:{year}:"
+            if all(job.status == "failed" for job in jobs_under(db, prefix)):
+                add_job(db, NewJob("run", kind, options, f"{prefix}{run_id}", scheduled=True))
+                queued.append(kind)
+        return {"studies": queued}
+
+    return queue
+
+
+def _has_temperature(snapshot: Snapshot, year: int) -> bool:
+    july = date(year, 7, 15)
+    tables = snapshot.layouts("temperature")
+    return any(table.starts[0] <= july <= table.ends[-1] for table in tables)

@@ -1,0 +1,144 @@
+"""What is due. A tick only asks the database, so ticks may be missed, late or doubled."""
+
+from collections.abc import Collection, Iterator
+from datetime import datetime, timedelta
+
+from sqlalchemy import Connection
+
+from app import clock
+from app.errors import NotFoundError
+from app.feeds import FEED_INFO, FeedState
+from app.operations.calendar import daily_round, weekly_round
+from app.operations.jobs import UNFINISHED, Job, NewJob, Ticket
+from app.operations.settings import OperationsSettings
+from app.store.database import Database, lock
+from app.store.feeds import load_states
+from app.store.jobs import (
+    add_job,
+    forget_old_jobs,
+    has_job,
+    jobs_under,
+    newest_job,
+    was_scheduling_before,
+)
+from app.store.runs import find_run
+from app.store.schedule import accepted_between, data_version, newest_release
+
+_FSO = "fso-deaths"
+_OF_DEATHS = (_FSO, "eurostat-deaths")
+_RELEASE_LAG = timedelta(days=9)
+"""From the last Sunday in a release to its Tuesday."""
+_CURRENT = timedelta(days=90)
+"""Deaths that end longer ago are history."""
+_FETCH_AGAIN = timedelta(minutes=30)
+_WAIT_FOR_FETCH = timedelta(hours=1)
+_SHORT_PAUSE = timedelta(minutes=2)
+_KEEP_JOBS = timedelta(days=90)
+
+
+def tick(
+    database: Database, operations: OperationsSettings, feeds: Collection[str]
+) -> list[Ticket]:
+    # Nearly every tick finds nothing, and must not queue for SQLite's one writer.
+    with database.read() as db:
+        if not any(_due(db, operations, feeds)):
+            return []
+    with database.write() as db:
+        lock(db, "schedule")
+        tickets = [add_job(db, job) for job in _due(db, operations, feeds)]
+        forget_old_jobs(db, before=clock.now() - _KEEP_JOBS)
+    return [ticket for ticket in tickets if ticket]
+
+
+def _due(db: Connection, rules: OperationsSettings, feeds: Collection[str]) -> list[NewJob]:
+    week = _Week(db, clock.now(), feeds)
+    due = list(week.fetches()) or list(week.run(timedelta(hours=rules.release_wait_hours)))
+    alerts = evaluation(db)
+    return due if has_job(db, alerts.key) else [*due, alerts]
+
+
+def evaluation(db: Connection) -> NewJob:
+    """Alerts are judged hourly, as feeds go stale and heat passes, and whenever the data change."""
+    key = f"evaluate:{clock.now():%Y-%m-%dT%H}:{data_version(db)}"
+    return NewJob("evaluate", key=key, scheduled=True)
+
+
+class _Week:
+    """Only the latest round counts: after a month's downtime there is one run, not four."""
+
+    def __init__(self, db: Connection, now: datetime, feeds: Collection[str]) -> None:
+        self._db, self._now, self._feeds = db, now, feeds
+        self._start = weekly_round(now)
+        known = load_states(db) if feeds else {}
+        self._states = {name: known.get(name, FeedState(name)) for name in feeds}
+
+    def fetches(self) -> Iterator[NewJob]:
+        for name in self._feeds:
+            last, key = newest_job(self._db, "fetch", name), self._first_fetch(name)
+            if last and last.status in UNFINISHED:
+                continue
+            if not has_job(self._db, key):
+                yield NewJob("fetch", name, key=key, scheduled=True)
+            elif last and self._is_worth_repeating(last):
+                yield NewJob("fetch", name, key=f"{key}:after-{last.id}", scheduled=True)
+
+    def _first_fetch(self, name: str) -> str:
+        is_daily = FEED_INFO[name].cadence == "daily"
+        start = max(self._start, daily_round(self._now)) if is_daily else self._start
+        return f"fetch:{name}:{start:%Y-%m-%dT%H}"
+
+    def _is_worth_repeating(self, fetch: Job) -> bool:
+        is_lacking = fetch.status == "failed" or (fetch.subject == _FSO and self._lacks_release())
+        return is_lacking and self._now >= (fetch.finished_at or self._now) + _FETCH_AGAIN
+
+    def _lacks_release(self) -> bool:
+        """A source that fell silent long ago is not waited for, unless it cannot be asked."""
+        if (fso := self._states.get(_FSO)) is None:
+            return False
+        promised = (self._start - _RELEASE_LAG).date()
+        if fso.data_until is None or fso.data_until < promised - _CURRENT:
+            return fso.error is not None and (fso.changed_at or self._start) <= self._start
+        return fso.data_until < promised
+
+    def run(self, patience: timedelta) -> Iterator[NewJob]:
+        """A run that went ahead without the release is followed by one with it."""
+        is_early = self._lacks_release()
+        prefix = f"weekly:{self._start:%Y-%m-%d}:"
+        jobs = jobs_under(self._db, prefix)
+        prefix += "without-release:" if is_early else "complete:"
+        sufficient = [job for job in jobs if is_early or job.key.startswith(prefix)]
+        if any(job.status != "failed" for job in sufficient):
+            return
+        # With the newest release in its key, a run that failed is tried again on new data.
+        key = f"{prefix}{newest_release(self._db)}"
+        is_waiting = (is_early and self._now < self._start + patience) or self._is_fetching()
+        if not is_waiting and not has_job(self._db, key) and self._has_deaths_to_run():
+            yield NewJob("run", "weekly", key=key, scheduled=True)
+
+    def _is_fetching(self) -> bool:
+        """A feed that is slow, queued or out of quota holds the run up only for so long."""
+        return any(
+            job.key == self._first_fetch(name)
+            and self._now < job.created_at + _WAIT_FOR_FETCH
+            and (job.status == "running" or job.due_at < self._now + _SHORT_PAUSE)
+            for name in self._feeds
+            if (job := newest_job(self._db, "fetch", name)) and job.status in UNFINISHED
+        )
+
+    def _has_deaths_to_run(self) -> bool:
+        if any(self._states[name].data_until for name in _OF_DEATHS if name in self._feeds):
+            return True
+        return was_scheduling_before(self._db, self._start) and self._has_new_imported_deaths()
+
+    def _has_new_imported_deaths(self) -> bool:
+        """Without a feed of deaths, a run is wanted only for current ones that no run has seen."""
+        try:
+            seen = find_run(self._db, "weekly").detail.releases
+        except NotFoundError:
+            seen = []
+        since = self._start - _CURRENT
+        return any(
+            table.measure == "deaths" and table.ends[-1].item() >= since.date()
+            for release in accepted_between(self._db, since, self._start, but=seen)
+            for table in release.coverage
+        )
