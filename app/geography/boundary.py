@@ -9,5 +9,5 @@ Geometry = dict[str, Any]
 class Boundary(NamedTuple):
     area: str
     touches: list[str]
-    """The areas of the same file with which it shares an edge or a corner."""
+    """The areas of the same file with which it shares a stretch of border."""
     geometry: Geometry

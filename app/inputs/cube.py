@@ -1,6 +1,6 @@
 """Dense arrays of one measure, as the models take them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,3 +36,7 @@ class Cube:
     """The id of the release that gave the value; 0 where none covers the cell."""
     known_on: Dates
     """The day up to which the value counts registrations; NaT where no release covers it."""
+
+    def during(self, part: slice) -> "Cube":
+        grid = replace(self.grid, periods=self.grid.periods[part])
+        return Cube(grid, self.values[part], self.release[part], self.known_on[part])

@@ -35,7 +35,9 @@ class ReadOptions(GivenOptions):
     )
     date_order: DateOrder | None = Field(None, description="How to read a date like 03/07/22.")
     decimal: DecimalMark | None = Field(None, description="How to read a number like 1.234.")
-    sheet: str | None = Field(None, description="The worksheet, if several hold a table.")
+    sheet: str | None = Field(
+        None, description="The worksheet or TopoJSON layer, if there are several."
+    )
     column: tuple[Annotated[str, AfterValidator(_renaming)], ...] = Field(
         (),
         description="`TITLE=NAME` reads the column TITLE as NAME; `TITLE=` leaves it out.",

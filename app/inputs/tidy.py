@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from app.geography.boundary import Boundary
 from app.geography.tree import Area
 from models.arrays import Dates, Floats
 from models.periods import Grain
@@ -76,6 +77,7 @@ class Contents:
     tables: list[Table] = field(default_factory=list)
     areas: list[Area] = field(default_factory=list)
     borders: list[tuple[str, str]] = field(default_factory=list)
+    boundaries: list[Boundary] = field(default_factory=list)
     released: date | None = None
     """The release date that the content implies; a date given from outside comes first."""
     notes: list[str] = field(default_factory=list)

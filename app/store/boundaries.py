@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from typing import Any
 
-from sqlalchemy import Column, Connection, insert, select
+from sqlalchemy import Column, Connection, Select, insert, select
 
 from app.geography.boundary import Boundary, Geometry
 from app.geography.tree import switzerland
 from app.inputs.release import release_day
 from app.store.tables.boundaries import boundaries
-from app.store.tables.inputs import areas, releases
+from app.store.tables.inputs import ACCEPTED, areas, releases
 
 
 def add_boundaries(db: Connection, release: int, shapes: Sequence[Boundary]) -> None:
@@ -19,21 +19,21 @@ def add_boundaries(db: Connection, release: int, shapes: Sequence[Boundary]) -> 
 
 def load_boundaries(db: Connection) -> dict[str, Geometry]:
     """Return the newest shape of each known area that has one."""
-    known = {*switzerland().areas, *db.scalars(select(areas.c.code))}
-    shapes = _newest(db, boundaries.c.geometry, None)
+    listed = db.scalars(select(areas.c.code).where(areas.c.release_id.in_(ACCEPTED)))
+    known = {*switzerland().areas, *listed}
+    shapes = _newest(db, boundaries.c.geometry, ACCEPTED)
     return {area: geometry for area, geometry in shapes.items() if area in known}
 
 
-def load_touching(db: Connection, last_release: int | None = None) -> list[tuple[str, str]]:
+def load_touching(db: Connection, release_ids: Select[Any]) -> list[tuple[str, str]]:
     """Return the pairs of shapes that touch, for `Geography.touching`."""
-    touches = _newest(db, boundaries.c.touches, last_release)
+    touches = _newest(db, boundaries.c.touches, release_ids)
     return [(area, other) for area, others in touches.items() for other in others]
 
 
-def _newest(db: Connection, column: Column[Any], last_release: int | None) -> dict[str, Any]:
+def _newest(db: Connection, column: Column[Any], release_ids: Select[Any]) -> dict[str, Any]:
     dates = releases.c["released", "imported_at", "id"]
     query = select(boundaries.c.area, column, *dates).join_from(boundaries, releases)
-    if last_release is not None:
-        query = query.where(releases.c.id <= last_release)
-    rows = sorted(db.execute(query), key=lambda r: (release_day(r.released, r.imported_at), r.id))
+    found = db.execute(query.where(boundaries.c.release_id.in_(release_ids)))
+    rows = sorted(found, key=lambda r: (release_day(r.released, r.imported_at), r.id))
     return {row.area: row[1] for row in rows}

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import asdict, replace
-from datetime import date
 from hashlib import sha256
 
 import zstandard
@@ -15,12 +14,10 @@ from app.inputs.changes import Stream
 from app.inputs.options import NO_OPTIONS, ReadOptions
 from app.inputs.release import Coverage, Decision, Release, Status, release_day
 from app.inputs.tidy import Contents
+from app.store.boundaries import add_boundaries, load_touching
 from app.store.database import bulk_insert, lock, upsert
 from app.store.observations import add_changes
-from app.store.tables.inputs import areas, borders, raw_files, releases
-
-ACCEPTED = select(releases.c.id).where(releases.c.status == "accepted")
-"""The ids of the releases that are neither held nor withdrawn, as a subquery."""
+from app.store.tables.inputs import ACCEPTED, areas, borders, raw_files, releases
 
 
 def lock_releases(db: Connection) -> None:
@@ -29,11 +26,22 @@ def lock_releases(db: Connection) -> None:
 
 
 def find_release(
-    db: Connection, raw: bytes, released: date | None, options: ReadOptions = NO_OPTIONS
+    db: Connection, raw: bytes, contents: Contents, options: ReadOptions = NO_OPTIONS
 ) -> Release | None:
-    """Return the release with these bytes and date. Once withdrawn, other options read it anew."""
-    same = (releases.c.sha256 == sha256(raw).hexdigest(), releases.c.released == released)
-    twins = [r for r in list_releases(db, *same) if r.status != "withdrawn" or r.options == options]
+    """Return the release with these bytes and date.
+
+    It is read anew with other options once it is withdrawn; and if it now yields more areas, as a
+    grid of temperature does after boundaries are imported.
+    """
+    same = (releases.c.sha256 == sha256(raw).hexdigest(), releases.c.released == contents.released)
+    yielded = {area for table in contents.tables for area in table.areas}
+
+    def is_twin(release: Release) -> bool:
+        if release.options != options:
+            return release.status != "withdrawn"
+        return yielded <= {area for table in release.coverage for area in table.areas}
+
+    twins = filter(is_twin, list_releases(db, *same))
     return min(twins, key=lambda twin: twin.status == "withdrawn", default=None)
 
 
@@ -76,6 +84,7 @@ def add_release(
         db.execute(insert(areas).values(release_id=release), list(map(asdict, contents.areas)))
     pairs = {(release, min(pair), max(pair)) for pair in contents.borders}
     bulk_insert(db, borders, borders.c.keys(), sorted(pairs))
+    add_boundaries(db, release, contents.boundaries)
     streams = defaultdict(list)
     for table in tables:
         streams[Stream(table.measure, contents.source, table.grain)].append(table)
@@ -135,7 +144,8 @@ def load_geography(db: Connection, chosen: Collection[int] | None = None) -> Geo
             row.code, row.name, row.parent, row.language, tuple(row.aliases), row.covariates
         )
         merged[area.code] = _revised(merged.get(area.code, area), area)
-    return switzerland().extended(merged.values(), [(r.area, r.neighbour) for r in border_rows])
+    given = [(row.area, row.neighbour) for row in border_rows]
+    return switzerland().extended(merged.values(), given).touching(load_touching(db, ids))
 
 
 def _revised(old: Area, new: Area) -> Area:

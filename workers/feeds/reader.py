@@ -10,11 +10,13 @@ from app.inputs.options import NO_OPTIONS, ReadOptions
 from app.inputs.tidy import Contents
 from workers.feeds.files.decode import decode_with_notes
 from workers.feeds.files.delimited import read_delimited
+from workers.feeds.files.features import has_features
 from workers.feeds.files.sheet import Sheet, fold, quoted, renamings
 from workers.feeds.files.unpack import is_workbook, unpack
 from workers.feeds.files.workbook import read_workbook
 from workers.feeds.formats import (
     areas,
+    boundaries,
     era5,
     eurostat,
     foph,
@@ -80,11 +82,16 @@ def read_file(
     if opening.startswith("<"):
         raise InputError(name, "this is a web page or XML, not a table; download the data itself")
     if opening.startswith(("{", "[")):
+        if has_features(text):
+            return boundaries.read(name, text, geography, options)
         if open_meteo.recognises(text):
             return open_meteo.read(name, text, locate(geography))
         raise InputError(name, metadata.why_refused(text))
     contents = _read_sheet(name, read_delimited(name, text, score), geography, options, locate)
-    return replace(contents, notes=[*contents.notes, *notes])
+    # A publisher's code page is no news.
+    return (
+        replace(contents, notes=contents.notes + notes) if contents.source == "table" else contents
+    )
 
 
 def _header_score(names: dict[str, str], cells: Sequence[str]) -> int:

@@ -41,9 +41,8 @@ def describe(contents: Contents, geography: Geography, with_rows: bool = False) 
     for table in contents.tables:
         if len(table.starts):
             lines += [_describe_table(table, geography), *(_sample(table) if with_rows else ())]
-    for count, noun in ((len(contents.areas), "area"), (len(contents.borders), "border")):
-        if count:
-            lines.append(wording.counted(count, noun))
+    listed = {"area": contents.areas, "border": contents.borders, "boundary": contents.boundaries}
+    lines += [wording.counted(len(items), noun) for noun, items in listed.items() if items]
     return lines + [f"Note: {note}" for note in contents.notes]
 
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import partial
 from pathlib import PurePath
 
 from sqlalchemy import Connection
@@ -12,14 +13,16 @@ from sqlalchemy import Connection
 from app.errors import InputError
 from app.geography.tree import Area, Geography, switzerland
 from app.inputs.options import NO_OPTIONS, ReadOptions
-from app.inputs.plausibility.doubts import doubts_about
+from app.inputs.plausibility.doubts import doubts_about, is_correction
 from app.inputs.release import Release, Status
 from app.inputs.snapshot import open_snapshot
 from app.inputs.tidy import Contents
 from app.settings import Settings
 from app.store import releases
 from app.store.database import Database
+from app.store.tables.inputs import ACCEPTED
 from workers.feeds.reader import read_file
+from workers.feeds.weather.stored import load_places
 from workers.pipeline.import_summary import describe, warnings_about
 
 _DATE = re.compile(r"(?<!\d)\d{4}-\d\d-\d\d(?!\d)", re.ASCII)
@@ -49,7 +52,7 @@ def import_file(
     # Reading is the slow part, and holds no transaction open.
     with database.read() as db:
         geography = releases.load_geography(db)
-    contents = _read(name, raw, released, geography, options)
+    contents = _read(database, name, raw, released, geography, options)
     return import_contents(database, name, raw, contents, simulated, options)
 
 
@@ -67,7 +70,7 @@ def import_contents(
     with database.write() as db:
         releases.lock_releases(db)
         _refuse_mixing(db, name, simulated)
-        known = releases.find_release(db, raw, contents.released, options)
+        known = releases.find_release(db, raw, contents, options)
         release = (
             known.id
             if known
@@ -76,7 +79,7 @@ def import_contents(
             )
         )
         try:
-            geography = releases.load_geography(db, [*db.scalars(releases.ACCEPTED), release])
+            geography = releases.load_geography(db, [*db.scalars(ACCEPTED), release])
         except ValueError as error:
             raise InputError(name, str(error)) from None
     lines = describe(contents, geography)
@@ -95,12 +98,12 @@ class DryRun:
         self, name: str, raw: bytes, released: date | None, options: ReadOptions
     ) -> Imported:
         name = _printable(name)
-        contents = _read(name, raw, released, self._geography, options)
+        contents = _read(self._database, name, raw, released, self._geography, options)
         contents, doubts = _examine(self._database, name, raw, contents, False, options)
         new = [area for area in contents.areas if area.code not in self._geography.areas]
         self._geography = self._geography.extended(new)
         with self._database.read() as db:
-            known = releases.find_release(db, raw, contents.released, options)
+            known = releases.find_release(db, raw, contents, options)
         lines = describe(contents, self._geography, with_rows=True)
         return _outcome(name, contents, lines, known or 0, doubts, options)
 
@@ -110,9 +113,14 @@ def _printable(name: str) -> str:
 
 
 def _read(
-    name: str, raw: bytes, released: date | None, geography: Geography, options: ReadOptions
+    database: Database,
+    name: str,
+    raw: bytes,
+    released: date | None,
+    geography: Geography,
+    options: ReadOptions,
 ) -> Contents:
-    contents = read_file(name, raw, geography, options)
+    contents = read_file(name, raw, geography, options, partial(load_places, database))
     return replace(contents, released=released or _date_in(name) or contents.released)
 
 
@@ -129,9 +137,12 @@ def _examine(
         _refuse_redefinition(name, area)
     with database.read() as db:
         _refuse_mixing(db, name, simulated)
-        is_known = releases.find_release(db, raw, contents.released, options) is not None
+        is_known = releases.find_release(db, raw, contents, options) is not None
     doubts = [] if is_known else doubts_about(contents, open_snapshot(database, Settings()))
-    return replace(contents, notes=[*contents.notes, *warnings_about(contents)]), doubts
+    notes = [*contents.notes, *warnings_about(contents)]
+    if is_correction(contents):
+        notes, doubts = [*notes, *doubts], []
+    return replace(contents, notes=notes), doubts
 
 
 def _outcome(
@@ -159,7 +170,8 @@ def _outcome(
         lines.append(f"It is {status}, and is not used; {remedy}.")
     dated = f"released {contents.released}" if contents.released else "undated history"
     summary = [f"{name}: {contents.kind}, {dated} ({outcome})", *(f"  {line}" for line in lines)]
-    return Imported(number, isinstance(release, int), summary, bool(contents.areas), status)
+    has_areas = bool(contents.areas or contents.boundaries)
+    return Imported(number, isinstance(release, int), summary, has_areas, status)
 
 
 def _date_in(name: str) -> date | None:

@@ -24,6 +24,9 @@ _LOSS, _GAIN, _DEATHS = 0.2, 0.5, 50
 _NEARBY_WEEKS, _REACH = 8, timedelta(weeks=53)
 _TOO_FEW, _TOO_MANY = 1 / 3, 5
 """Times the lowest, and the highest, of the nearby weeks."""
+_FIRST_REGISTRATIONS_DAYS = 7
+_RECENT_DEATHS = 200
+"""A large canton alone may have registered only a fifth of its newest week."""
 _BLANKED_CELLS = 20
 
 
@@ -46,7 +49,7 @@ def count_doubts(table: Table, source: str, day: date, snapshot: Snapshot) -> li
     for view in _views(table, None if is_deaths else source, day, snapshot):
         doubts = [*_revisions(view, is_deaths)]
         if is_deaths and not doubts:
-            doubts += _outliers(view, day if "registered" in table.rows else None)
+            doubts += _outliers(view, day, "registered" in table.rows)
         if doubts:
             return doubts
     return list(_blanks(table, source, day, snapshot))
@@ -113,27 +116,36 @@ def _revisions(view: _View, is_deaths: bool) -> Iterator[str]:
                 break
 
 
-def _outliers(view: _View, registered_to: date | None) -> Iterator[str]:
-    """Compare each new week with the nearest known ones, the last incomplete one among them."""
+def _outliers(view: _View, day: date, has_registration: bool) -> Iterator[str]:
+    """Compare each new week with the nearest known ones, the last incomplete one among them.
+
+    Recent weeks can be too low only in the sum of all areas, as some areas register slowly.
+    """
     new, old = view.new.sum(axis=2), view.old.sum(axis=2)
     is_new = ~np.isnan(new) & ~(view.is_settled & view.must_keep).all(axis=2)
-    may_lack = np.zeros(len(new), dtype=bool)
-    if registered_to is not None:
-        may_lack = view.grid.periods.ends + _SETTLED_DAYS > np.datetime64(registered_to)
-    for area in np.flatnonzero(is_new.any(axis=0)):
-        weeks, known = np.flatnonzero(is_new[:, area]), np.flatnonzero(~np.isnan(old[:, area]))
-        if len(known) < _NEARBY_WEEKS:
+    if not is_new.any():
+        return
+    ends = view.grid.periods.ends
+    is_recent = ends + _SETTLED_DAYS > ends[~np.isnan(new).all(axis=1)][-1]
+    is_due = (ends + _FIRST_REGISTRATIONS_DAYS <= np.datetime64(day)) & (not has_registration)
+    checks = [([area], ~is_recent, _DEATHS) for area in np.flatnonzero(is_new.any(axis=0))]
+    checks.append((list(np.flatnonzero(~np.isnan(old).all(axis=0))), is_due, _RECENT_DEATHS))
+    for areas, is_complete, shortfall in checks:
+        now, before = new[:, areas].sum(axis=1), old[:, areas].sum(axis=1)
+        weeks = np.flatnonzero(is_new[:, areas].all(axis=1))
+        known = np.flatnonzero(~np.isnan(before))
+        if len(known) < _NEARBY_WEEKS or not areas:
             continue
         first = np.searchsorted(known, weeks) - _NEARBY_WEEKS // 2
         window = first.clip(0, len(known) - _NEARBY_WEEKS)[:, None] + np.arange(_NEARBY_WEEKS)
-        nearby, own = old[known[window], area], new[weeks, area]
+        nearby, own = before[known[window]], now[weeks]
         low, high = nearby.min(axis=1), nearby.max(axis=1)
-        is_low = (own < _TOO_FEW * low) & (own < low - _DEATHS) & ~may_lack[weeks]
-        is_low &= np.isnan(old[weeks, area])
+        is_low = (own < _TOO_FEW * low) & (own < low - shortfall) & is_complete[weeks]
+        is_low &= np.isnan(before[weeks])
         is_high = (own > _TOO_MANY * high) & (own > high + _DEATHS)
         for i in np.flatnonzero(is_low | is_high)[:1]:
             cells = np.zeros(view.new.shape, dtype=bool)
-            cells[weeks[i], area] = True
+            cells[weeks[i], areas] = True
             yield (
                 f"For {_place(view.grid, cells)} it counts {own[i]:,.0f}, "
                 f"against {low[i]:,.0f} to {high[i]:,.0f} in the nearest weeks so far."

@@ -15,6 +15,12 @@ from models.strata import Strata
 
 _POPULATION_SHARE, _POPULATION_SHARE_A_YEAR, _POPULATION_PEOPLE = 0.2, 0.03, 1000
 _TEMPERATURE_C, _TEMPERATURE_PERIODS = 5.0, 7
+_FEW_CELLS = 10
+
+
+def is_correction(contents: Contents) -> bool:
+    """A few cells were typed on purpose, and are seen at a glance: a warning is enough."""
+    return bool(sum(np.prod(Coverage.of(table).shape) for table in contents.tables) <= _FEW_CELLS)
 
 
 def doubts_about(contents: Contents, snapshot: Snapshot) -> list[str]:

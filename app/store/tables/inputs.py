@@ -13,6 +13,7 @@ from sqlalchemy import (
     Table,
     Text,
     UniqueConstraint,
+    select,
 )
 
 from app.store.tables import Instant, metadata
@@ -42,6 +43,9 @@ releases = Table(
     Column("doubts", JSON, nullable=False),
     Column("decisions", JSON, nullable=False),
 )
+
+ACCEPTED = select(releases.c.id).where(releases.c.status == "accepted")
+"""The ids of the releases that are neither held nor withdrawn, as a subquery."""
 
 series = Table(
     "series",

@@ -1,12 +1,15 @@
 """Lists of areas with their covariates, and of the borders between them."""
 
+import re
 from collections import Counter
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from app.errors import InputError
-from app.geography.tree import Area, Geography
+from app.geography.tree import Area, Geography, switzerland
 from app.inputs import wording
 from app.inputs.tidy import Contents
 from workers.feeds.files.sheet import Column, Sheet, fold, quoted
@@ -35,7 +38,7 @@ def read_areas(sheet: Sheet, geography: Geography) -> Contents:
     name, language = sheet.need(*titles.NAME), sheet.find(*titles.LANGUAGE)
     canton = sheet.find(*titles.CANTON)
     parent = sheet.find(*titles.PARENT) or (None if canton is code else canton)
-    codes = code.parse(lambda text: _code(text, code, geography))
+    codes = codes_in(code, geography)
     if parent is None and code.key in titles.BFS_NUMBER and not geography.areas.keys() >= {*codes}:
         raise sheet.error("there is no column 'canton', which new municipalities need")
     names = name.parse(str)
@@ -59,11 +62,17 @@ def read_areas(sheet: Sheet, geography: Geography) -> Contents:
     return Contents("areas", "table", areas=areas, notes=_check_tree(sheet, areas, geography))
 
 
+def codes_in(column: Column, geography: Geography) -> NDArray[Any]:
+    return column.parse(lambda text: _code(text, column, geography))
+
+
 def _code(text: str, column: Column, geography: Geography) -> str:
     if column.key in titles.CANTON:
         return labels.area(text, geography, numbers_are_cantons=True)
     if not text or len(text) > _MAX_CODE_LENGTH or not text.isprintable():
         raise ValueError(f"an area needs a code of 1 to {_MAX_CODE_LENGTH} printable characters")
+    if re.fullmatch(r"CH(\d{3}|-[A-Z]{2})", text):
+        return labels.known_area(text, switzerland()) or text
     code = labels.area_code(text)
     # 0261 and 261 are one municipality.
     return code.lstrip("0") or code if code.isdecimal() else code

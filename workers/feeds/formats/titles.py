@@ -23,14 +23,14 @@ REGISTERED = _words(
 )
 
 AREA = _words("area areacode gebiet zone")
-BFS_NUMBER = _words("bfs bfsnr bfsnummer noofs gemeindenummer")
+BFS_NUMBER = _words("bfs bfsnr bfsnummer bfsid noofs gemeindenummer gmdnr gdenr")
 MUNICIPALITY = _words("municipality gemeinde commune comune")
-CANTON = _words("canton kanton cantone kt")
+CANTON = _words("canton kanton cantone kt ktnr kantonsnum gdekt")
 REGION = _words("region grossregion granderegion regione")
 PLACES = (AREA, BFS_NUMBER, MUNICIPALITY, CANTON, REGION)
 """Of several columns of places, the first in this order is the area."""
 
-NAME = _words("name nom nome gemeindename")
+NAME = _words("name nom nome gemeindename gmdname gdename")
 PARENT = _words("parent")
 LANGUAGE = _words("language sprache langue lingua")
 NEIGHBOUR = _words("neighbour neighbor nachbar voisin vicino")

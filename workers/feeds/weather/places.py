@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 from importlib.resources import files
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,10 +13,13 @@ from shapely.geometry import shape
 from app.errors import UserError
 from app.geography.boundary import Geometry
 from app.geography.tree import Area, Geography, switzerland
+from models.arrays import Floats
 from workers.feeds.files.sheet import fold
 
 Points: TypeAlias = pd.DataFrame
 """The columns `area`, `lat`, `lon` and `weight`."""
+_Metres = TypeVar("_Metres", float, Floats)
+
 COLUMNS = ["area", "lat", "lon", "weight"]
 LATITUDE = ("lat", "latitude", "breite", "breitengrad")
 LONGITUDE = ("lon", "lng", "long", "longitude", "lange", "langengrad")
@@ -182,7 +185,7 @@ def _centre(area: Area) -> tuple[float, float] | None:
     return None
 
 
-def from_lv95(east: float, north: float) -> tuple[float, float]:
+def from_lv95(east: _Metres, north: _Metres) -> tuple[_Metres, _Metres]:
     """Return latitude and longitude by swisstopo's approximate formulas, good to a few metres."""
     y, x = (east - 2_600_000) / 1e6, (north - 1_200_000) / 1e6
     lon = 2.6779094 + 4.728982 * y + 0.791484 * y * x + 0.1306 * y * x**2 - 0.0436 * y**3
