@@ -1,1 +1,1 @@
-"""The heat study."""
+"""The heat study, and the heat deaths of a weekly run."""

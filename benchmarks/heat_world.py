@@ -1,0 +1,137 @@
+"""Made-up summers with known heat curves, on any graph of areas."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.signal import lfilter
+
+from models.arrays import Floats, Ints
+from models.heat.curves import Summers
+from models.heat.exposure import LAG_DAYS, HeatSpline, lagged_mean
+from models.periods import weekday
+
+_DAYS = 92
+_DEATHS_PER_PERSON_DAY = 0.0001
+"""At 65 and over: some 160,000 deaths in twelve Swiss summers."""
+
+
+@dataclass(frozen=True)
+class World:
+    """Arrays are (summer, day, area); `temp_c` starts three days before the deaths."""
+
+    years: Ints
+    people: Floats
+    borders: tuple[tuple[int, int], ...]
+    temp_c: Floats
+    deaths: Ints
+    planted: Floats
+    """A covariate that steepens the curve."""
+    null: Floats
+    """One of the same kind that does nothing."""
+    spline: HeatSpline
+    coefficients: Floats
+    """(area, coefficient)."""
+
+    @property
+    def exposure_c(self) -> Floats:
+        return _exposure(self.temp_c)
+
+    def true_risk(self, area: int, temp_c: float) -> float:
+        """Against the lowest risk between the area's 25th and 90th percentile."""
+        usual_c = np.linspace(*np.percentile(_exposure(self.temp_c[..., area]), [25, 90]), 200)
+        log_risk = self.spline.basis(np.append(usual_c, temp_c)) @ self.coefficients[area]
+        return float(np.exp(log_risk[-1] - log_risk[:-1].min()))
+
+    def summers(self) -> Summers:
+        deaths = np.concatenate(self.deaths).astype(float)
+        return Summers(
+            deaths=deaths,
+            exposure_c=np.concatenate(self.exposure_c)[..., None],
+            people=np.broadcast_to(self.people, deaths.shape),
+            holidays=np.zeros(deaths.shape),
+            years=np.repeat(self.years, _DAYS),
+            season=np.tile(np.arange(_DAYS), len(self.years)),
+            weekdays=weekday(_dates(self.years, 0).ravel()),
+            borders=self.borders,
+        )
+
+    def write(self, folder: Path, areas: list[str]) -> list[Path]:
+        """Write deaths, temperature and population as tidy tables."""
+        counted = np.array([f"{year}-12-31" for year in (self.years[0] - 1, *self.years)])
+        tables = {
+            "deaths": (_dates(self.years, 0), self.deaths),
+            "temp_c": (_dates(self.years, LAG_DAYS), self.temp_c),
+            "population": (counted, np.tile(self.people.astype(int), (len(counted), 1))),
+        }
+        for name, (dates, values) in tables.items():
+            index = pd.MultiIndex.from_product([dates.ravel().astype(str), areas])
+            table = pd.DataFrame({name: values.ravel()}, index.set_names(["date", "area"]))
+            if name != "temp_c":
+                table.insert(0, "age", "65+")
+            table.to_csv(folder / f"{name}.csv")
+        return [folder / f"{name}.csv" for name in tables]
+
+
+def _dates(years: Ints, lead_days: int) -> np.ndarray:
+    firsts = np.array([f"{year}-06-01" for year in years], dtype="datetime64[D]")
+    return firsts[:, None] + np.arange(-lead_days, _DAYS)
+
+
+def _exposure(temp_c: Floats) -> Floats:
+    return lagged_mean(temp_c.swapaxes(0, 1)).swapaxes(0, 1)
+
+
+def simulate(
+    people: Floats, borders: tuple[tuple[int, int], ...], summers: int = 12, seed: int = 0
+) -> World:
+    """The fields come from repeated smoothing, not from the model's own prior."""
+    rng, areas = np.random.default_rng(seed), len(people)
+    links = sparse.coo_array((np.ones(len(borders)), np.transpose(borders)), shape=(areas, areas))
+    links = (links + links.T + sparse.eye_array(areas)).tocsr()
+
+    def field(rough_share: float) -> Floats:
+        smooth = rng.standard_normal(areas)
+        for _ in range(round(areas**0.5 / 2)):
+            smooth = links @ smooth / links.sum(axis=1)
+        smooth = (smooth - smooth.mean()) / smooth.std()
+        return (1 - rough_share) ** 0.5 * smooth + rough_share**0.5 * rng.standard_normal(areas)
+
+    years, day = np.arange(2023 - summers, 2023), np.arange(-LAG_DAYS, _DAYS)
+    spells = lfilter([2.0], [1, -0.8], rng.standard_normal((summers, len(day) + 20)))[:, 20:]
+    weather_c = 18.5 - 3 * ((day - 52) / 50) ** 2 + spells
+    local_c = 1.8 * field(0.2) + rng.normal(0, 0.7, (*weather_c.shape, areas))
+    temp_c = (weather_c[..., None] + local_c).round(1)
+    exposure_c = _exposure(temp_c)
+
+    spline = HeatSpline.over(exposure_c)
+    usual_c = np.percentile(exposure_c, np.linspace(0, 100, 101))
+    # A J: flat up to the median, and 30% higher at the 99th percentile.
+    heat = np.log(1.3) * (np.maximum(usual_c - usual_c[45], 0) / (usual_c[99] - usual_c[45])) ** 2
+    cold = 0.006 * np.maximum(usual_c[45] - usual_c, 0)
+    design = np.column_stack([spline.basis(usual_c), np.ones(len(usual_c))])
+    national, steeper = np.linalg.lstsq(design, np.column_stack([heat + cold, heat]))[0][:4].T
+    planted, null = field(0.3), field(0.3)
+    coefficients = national + np.outer(0.4 * planted, steeper)
+    coefficients += 0.05 * np.column_stack([field(0.3) for _ in national])
+
+    log_rate = np.einsum("sdac,ac->sda", spline.basis(exposure_c), coefficients)
+    log_rate += 0.1 * field(0.5) + rng.normal(0, 0.03, (summers, 1, 1))
+    log_rate += (-0.02 * np.linspace(-1, 1, _DAYS) - 0.03 * (weekday(_dates(years, 0)) == 6))[
+        ..., None
+    ]
+    deaths = rng.poisson(_DEATHS_PER_PERSON_DAY * people * np.exp(log_rate))
+    return World(years, people, borders, temp_c, deaths, planted, null, spline, coefficients)
+
+
+def municipalities(folder: Path, count: int) -> tuple[pd.DataFrame, tuple[tuple[int, int], ...]]:
+    """Return the `count` real municipalities nearest to Zurich, with `people` of 65 and over."""
+    table = pd.read_csv(folder / "municipalities.csv", index_col="bfs")
+    people = table["pop_2019"] * table["pct_65plus_2019"] / 100
+    table["people"] = people.fillna(people.median()).round().clip(lower=1)
+    place = table[["lv95_e", "lv95_n"]]
+    table = table.loc[((place - place.loc[261]) ** 2).sum(axis=1).nsmallest(count).index]
+    pairs = pd.read_csv(folder / "neighbours.csv").apply(table.index.get_indexer).to_numpy()
+    return table, tuple(map(tuple, pairs[(pairs >= 0).all(axis=1)].tolist()))
