@@ -65,6 +65,10 @@ class Pattern:
             entries = by_early[cuts[i] : cuts[i + 1]]
             own = slice(int(edges[i]), int(edges[i + 1]))
             self._add_front(own, separator, children, entries, early[entries], late[entries])
+        self.factor_size = sum(
+            front.size * (len(front.boundary) + (1 if front.diagonal else front.size))
+            for front in self.fronts
+        )
 
     def _add_front(
         self,
@@ -106,18 +110,19 @@ class Factor:
         self._pattern = pattern
         self._blocks: list[tuple[Floats, Floats]] = []
         self.log_det = 0.0
-        updates: dict[int, Floats] = {}
+        updates: dict[int, Floats] = {}  # what each front takes from its parent
         for i, front in enumerate(pattern.fronts):
             size, width = front.size, front.size + len(front.boundary)
             matrix = np.zeros((width - size + 1, size) if front.diagonal else (width, width))
-            matrix.reshape(-1)[front.places] = values[front.entries]
+            matrix.reshape(-1)[front.places] = values.take(front.entries)
             for child, inside in front.children:
-                matrix[np.ix_(inside, inside)] += updates.pop(child)
+                places = (inside[:, None] * width + inside).reshape(-1)
+                np.subtract.at(matrix.reshape(-1), places, updates.pop(child).reshape(-1))
             if front.diagonal:
                 pivots = np.sqrt(matrix[0])
                 inverse_root = 1 / pivots
                 below = matrix[1:] * inverse_root
-                updates[i] = -(below @ below.T)
+                updates[i] = below @ below.T
             else:
                 root, failed = dpotrf(matrix[:size, :size], lower=True)
                 if failed:
@@ -125,7 +130,7 @@ class Factor:
                 pivots = root.diagonal().copy()
                 inverse_root, _ = dtrtri(root, lower=True, overwrite_c=True)
                 below = matrix[size:, :size] @ inverse_root.T
-                updates[i] = matrix[size:, size:] - below @ below.T
+                updates[i] = below @ below.T - matrix[size:, size:]
             self.log_det += 2 * float(np.log(pivots).sum())
             self._blocks.append((inverse_root, below))
 
@@ -153,16 +158,20 @@ class Factor:
         for i in reversed(range(len(self._blocks))):
             front, (inverse_root, below) = self._pattern.fronts[i], self._blocks[i]
             boundary = outer.pop(i, np.zeros((0, 0)))
-            regression = _times(inverse_root.T, below.T).T
-            cross = -(boundary @ regression)
+            size, width = front.size, front.size + len(front.boundary)
             if front.diagonal:
-                own = inverse_root**2 - np.einsum("ij,ij->j", regression, cross)
-                matrix = np.vstack([own, cross])
+                regression, matrix = below * -inverse_root, np.empty((1 + len(below), size))
+                cross = np.matmul(boundary, regression, out=matrix[1:])
+                matrix[0] = inverse_root**2 + np.einsum("ij,ij->j", regression, cross)
+            elif len(boundary):
+                regression, matrix = below @ -inverse_root, np.empty((width, width))
+                cross = boundary @ regression
+                matrix[:size, :size] = inverse_root.T @ inverse_root + regression.T @ cross
+                matrix[size:, :size], matrix[:size, size:] = cross, cross.T
+                matrix[size:, size:] = boundary
             else:
                 matrix = inverse_root.T @ inverse_root
-                if len(boundary):
-                    matrix = np.block([[matrix - regression.T @ cross, cross.T], [cross, boundary]])
-            result[front.entries] = matrix.reshape(-1)[front.places]
+            result[front.entries] = matrix.take(front.places)
             for child, inside in front.children:
-                outer[child] = matrix[inside][:, inside]
+                outer[child] = matrix.take(inside, axis=0).take(inside, axis=1)
         return result

@@ -1,24 +1,43 @@
 """The inner step of the Laplace engine: the latent variables, given the hyperparameters."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from models.arrays import Floats
-from models.latent.likelihoods import Expansion
 from models.latent.system import Normal, System, derivative
 
 _MAX_FACTORISATIONS = 50
 _STEPS_PER_FACTORISATION = 6
 _MAX_HALVINGS = 40
-_TOLERANCE = 1e-5
-"""Of the squared Newton step, in posterior standard deviations."""
+_TOLERANCE = 1e-3
+"""Of the squared Newton step, in posterior standard deviations. That last step is still taken."""
+_SLACK = 1e-5
 _MAX_DRIFT = 0.03
 """How far the rows' weights may move, relatively, before the Hessian is factorised again."""
 
 
+class _Likelihood:
+    """The likelihood around one value of the latent variables."""
+
+    def __init__(self, system: System, latent: Floats, family: list[float]) -> None:
+        self._design, self.latent, self.family = system.design, latent, family
+        predictor = system.design.predict(latent) + system.problem.offset
+        self.expansion = system.likelihood.expand(predictor, *family)
+
+    @cached_property
+    def gradient(self) -> Floats:
+        return self._design.gather(self.expansion.slope)
+
+    @cached_property
+    def information(self) -> Floats:
+        return self._design.information(self.expansion.weight)
+
+
 @dataclass(frozen=True)
 class Conditional:
+    system: System
     z: Floats
     log_density: float
     """Of z given the data, up to a constant."""
@@ -32,67 +51,98 @@ class Conditional:
     normal: Normal
     converged: bool
 
+    @cached_property
+    def likelihood(self) -> _Likelihood:
+        """At the mode. Every search that starts from here shares it."""
+        family = self.system.values(self.z[self.system.family], self.system.family)
+        return _Likelihood(self.system, self.mode, family)
+
 
 class _Newton:
     """Climbs to the latent mode, and keeps a factorisation for as long as it serves."""
 
-    def __init__(self, system: System, z: Floats, start: Floats) -> None:
-        self._system = system
-        self.weights, self.prior_log_det = system.prior_weights(z)
-        self._family = system.values(z[system.family], system.family)
-        self.latent = start
-        self.value, self.expansion, self._pull = self._assess(start)
+    def __init__(self, system: System, z: Floats, start: Floats | Conditional) -> None:
+        self._system, self._z = system, z
+        self._weights, self._prior_log_det = system.prior_weights(z)
+        family = system.values(z[system.family], system.family)
+        if not isinstance(start, Conditional):
+            self.here = _Likelihood(system, start, family)
+        elif family:
+            self.here = _Likelihood(system, start.mode, family)
+        else:
+            self.here = start.likelihood
+        self._value, self._pull = self._assess(self.here)
 
-    def _assess(self, latent: Floats) -> tuple[float, Expansion, Floats]:
-        predictor = self._system.design.predict(latent) + self._system.problem.offset
-        expansion = self._system.likelihood.expand(predictor, *self._family)
-        pull = self._system.prior_times(self.weights, latent)
-        return expansion.log_likelihood - 0.5 * float(latent @ pull), expansion, pull
+        prior = system.prior_entries(self._weights)
+        for _ in range(_MAX_FACTORISATIONS):
+            self._factorised = self.here.expansion.weight
+            self.precision = prior + self.here.information
+            self.normal = Normal(system, self.precision)
+            self.converged = self._climb()
+            if self.converged:
+                break
 
-    def climb(self, normal: Normal) -> bool:
-        """Step with this Hessian; return whether the mode was reached while it still held."""
-        weight = self.expansion.weight
+    def _assess(self, at: _Likelihood) -> tuple[float, Floats]:
+        pull = self._system.prior_times(self._weights, at.latent)
+        return at.expansion.log_likelihood - 0.5 * float(at.latent @ pull), pull
+
+    def _climb(self) -> bool:
+        """Step with one Hessian; return whether the mode was reached while it still held."""
+        weight = self._factorised
+        self.last_step, self._last_gain = np.zeros_like(self._pull), 0.0
         for _ in range(_STEPS_PER_FACTORISATION):
-            gradient = self._system.design.gather(self.expansion.slope) - self._pull
-            step = normal.covariance_times(gradient)
-            if step @ gradient < _TOLERANCE:
+            gradient = self.here.gradient - self._pull
+            step = self.normal.covariance_times(gradient)
+            if (squared := float(step @ gradient)) < _TOLERANCE:
+                self.last_step, self._last_gain = step, squared / 2
                 return True
             self._search(step)
-            drift = np.abs(self.expansion.weight - weight)
+            drift = np.abs(self.here.expansion.weight - weight)
             if drift.sum() > _MAX_DRIFT * weight.sum() or np.any(drift > 10 * _MAX_DRIFT * weight):
                 break
         return False
 
     def _search(self, step: Floats) -> None:
         for _ in range(_MAX_HALVINGS):
-            trial = self._assess(self.latent + step)
-            if trial[0] > self.value - _TOLERANCE:
-                self.latent = self.latent + step
-                self.value, self.expansion, self._pull = trial
+            trial = _Likelihood(self._system, self.here.latent + step, self.here.family)
+            value, pull = self._assess(trial)
+            if value > self._value - _SLACK:
+                self.here, self._value, self._pull = trial, value, pull
                 return
             step = step / 2
 
+    def log_density(self, row_variances: Floats) -> float:
+        """The Hessian was taken a little way off: correct its determinant to first order."""
+        moved = row_variances @ (self.here.expansion.weight - self._factorised)
+        log_dets = self._prior_log_det - self.normal.log_det - moved
+        return self._value + self._last_gain + 0.5 * float(log_dets - self._z @ self._z)
 
-def condition(system: System, z: Floats, start: Floats) -> Conditional:
+
+def condition(system: System, z: Floats, start: Floats | Conditional) -> Conditional:
     """Return the Laplace approximation at z, searching for the mode from `start`."""
     newton = _Newton(system, z, start)
-    prior = system.prior_entries(newton.weights)
-    for _ in range(_MAX_FACTORISATIONS):
-        weight = newton.expansion.weight
-        precision = prior + system.design.information(weight)
-        normal = Normal(system, precision)
-        if converged := newton.climb(normal):
-            break
-
-    covariance = normal.covariance_entries()
+    covariance = newton.normal.covariance_entries()
     variances = system.design.row_variances(covariance)
-    shift = normal.covariance_times(-0.5 * system.design.gather(newton.expansion.skew * variances))
-    # The Hessian was taken a little way from the mode: correct its determinant to first order.
-    log_det = normal.log_det + variances @ (newton.expansion.weight - weight)
-    log_density = newton.value + 0.5 * float(newton.prior_log_det - log_det - z @ z)
+    # Half the log determinant's gradient in the latent variables, with its sign turned.
+    tilt = -0.5 * system.design.gather(newton.here.expansion.skew * variances)
     return Conditional(
-        z, log_density, newton.latent, shift, precision, covariance, variances, normal, converged
+        system,
+        z,
+        newton.log_density(variances) + float(tilt @ newton.last_step),
+        newton.here.latent + newton.last_step,
+        newton.normal.covariance_times(tilt),
+        newton.precision,
+        covariance,
+        variances,
+        newton.normal,
+        newton.converged,
     )
+
+
+def rough_log_density(z: Floats, near: Conditional) -> float:
+    """Return about `condition(...).log_density`, at half the cost."""
+    newton = _Newton(near.system, z, near)
+    return newton.log_density(near.row_variances) if newton.converged else -np.inf
 
 
 def slope_and_curvature(system: System, at: Conditional) -> tuple[Floats, Floats]:

@@ -7,6 +7,7 @@ log determinant depend on its hyperparameters.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
@@ -33,6 +34,7 @@ class Field:
         return self.constraints.shape[1]
 
 
+@lru_cache(maxsize=64)
 def field_of(term: RandomTerm) -> Field:
     match term:
         case IID():

@@ -7,6 +7,8 @@ design. Draws are joint, from the mixture of the design's mean-corrected Gaussia
 After Rue, Martino and Chopin (2009), doi:10.1111/j.1467-9868.2008.00700.x.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
 
@@ -15,7 +17,12 @@ from scipy.special import ndtri, softmax
 from scipy.stats import qmc
 
 from models.arrays import Floats
-from models.latent.conditional import Conditional, condition, slope_and_curvature
+from models.latent.conditional import (
+    Conditional,
+    condition,
+    rough_log_density,
+    slope_and_curvature,
+)
 from models.latent.model import Posterior, Problem
 from models.latent.system import Normal, System
 from models.sampling import allocate
@@ -30,16 +37,19 @@ _DESIGN_POINTS = 32
 _PROBE_SDS = 1.75
 _START_OF_SD = -0.8
 """A fifth of the way into the prior: effects on a log scale are mostly small."""
+_MAX_KEPT_FACTOR = 250_000
+"""Numbers in a factor. A larger one is computed again for the draws, to save memory."""
 
 
 @dataclass(frozen=True)
 class _Point:
-    """What the draws need of a `Conditional`, without its large factor."""
+    """What the draws need of a `Conditional`."""
 
     z: Floats
     log_weight: float
     mean: Floats
-    precision: Floats
+    spread: Normal | Floats
+    """Or only its precision."""
 
 
 def fit(problem: Problem) -> Posterior:
@@ -67,17 +77,23 @@ def fit(problem: Problem) -> Posterior:
 
 
 def _point(at: Conditional, log_proposal: float) -> _Point:
-    return _Point(at.z, at.log_density - log_proposal, at.mode + at.shift, at.precision)
+    spread = at.normal if at.system.pattern.factor_size <= _MAX_KEPT_FACTOR else at.precision
+    return _Point(at.z, at.log_density - log_proposal, at.mode + at.shift, spread)
+
+
+@contextmanager
+def _unless_extreme() -> Iterator[None]:
+    """Leave the block where z is so extreme that the arithmetic gives way."""
+    failures = np.linalg.LinAlgError, ArithmeticError, ValueError
+    with suppress(*failures), np.errstate(all="raise", under="ignore"):
+        yield
 
 
 def _try(system: System, z: Floats, near: Conditional) -> Conditional | None:
-    """Return None where z is so extreme that the arithmetic gives way."""
-    try:
-        with np.errstate(all="raise", under="ignore"):
-            found = condition(system, z, near.mode)
-    except (np.linalg.LinAlgError, ArithmeticError, ValueError):
-        return None
-    return found if found.converged else None
+    found = None
+    with _unless_extreme():
+        found = condition(system, z, near)
+    return found if found and found.converged else None
 
 
 def _optimise(system: System, best: Conditional) -> tuple[Conditional, Floats, int, bool]:
@@ -122,7 +138,7 @@ def _integration_points(system: System, best: Conditional, curvature: Floats) ->
     values, vectors = np.linalg.eigh(curvature * np.outer(scale, scale))
     # The symmetric root keeps each axis near one hyperparameter, which is how skew runs.
     axes = (vectors / np.sqrt(values)) @ vectors.T * scale
-    left, right = (np.array([_reach(system, best, s * axis) for axis in axes]) for s in (-1, 1))
+    left, right = (np.array([_reach(best, s * axis) for axis in axes]) for s in (-1, 1))
 
     uniform, left_mass = _uniform_design(len(axes)), left / (left + right)
     on_left = uniform < left_mass
@@ -134,10 +150,11 @@ def _integration_points(system: System, best: Conditional, curvature: Floats) ->
     return [_point(at, -0.5 * n @ n) for at, n in zip(found, normal, strict=True) if at]
 
 
-def _reach(system: System, best: Conditional, axis: Floats) -> float:
+def _reach(best: Conditional, axis: Floats) -> float:
     """Return the posterior's standard deviation on one side of the mode, in units of `axis`."""
-    probe = _try(system, best.z + _PROBE_SDS * axis, best)
-    drop = best.log_density - probe.log_density if probe else np.inf
+    drop = np.inf
+    with _unless_extreme():
+        drop = best.log_density - rough_log_density(best.z + _PROBE_SDS * axis, best)
     return float(np.clip(_PROBE_SDS / np.sqrt(2 * max(drop, 1e-6)), 0.25, 2.5))
 
 
@@ -153,7 +170,7 @@ def _draw(system: System, points: list[_Point], weights: Floats) -> tuple[Floats
     source = rng.permutation(allocate(weights, system.problem.draws))
     latent = np.empty((len(source), system.size))
     for i in np.unique(source):
-        chosen = source == i
-        noise = Normal(system, points[i].precision).draw(int(chosen.sum()), rng)
-        latent[chosen] = points[i].mean + noise
+        chosen, spread = source == i, points[i].spread
+        normal = spread if isinstance(spread, Normal) else Normal(system, spread)
+        latent[chosen] = points[i].mean + normal.draw(int(chosen.sum()), rng)
     return latent, np.array([system.values(point.z) for point in points])[source]

@@ -64,7 +64,8 @@ def _cut(graph: sparse.csr_array) -> Bools:
     size, degree = graph.shape[0], np.diff(graph.indptr)
     # A long iid term around a small core: the usual shape of a time series model.
     core = ~_independent_set(graph, degree)
-    if core.sum() <= min(_DENSE_CORE_SIZE, size / 3):
+    fills_in = degree[~core].mean() > core.sum() * _HUB_REACH
+    if core.sum() <= min(_DENSE_CORE_SIZE, size * (2 / 3 if fills_in else 1 / 3)):
         return core
     hubs = degree > size * _HUB_REACH
     return hubs if hubs.any() else _middle_level(graph)

@@ -184,7 +184,7 @@ class Normal:
         design = self._system.design
         covariance = self._factor.selected_inverse()
         for lost in np.ascontiguousarray(self._lost.T):
-            covariance -= lost[design.rows] * lost[design.columns]
+            covariance -= lost.take(design.rows) * lost.take(design.columns)
         return covariance
 
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
