@@ -1,6 +1,6 @@
 """The ensemble for a set of years: its fits, weights and cross-validation."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import get_args
 
@@ -12,9 +12,10 @@ from models.baseline.history import Fold, History
 from models.baseline.members import MEMBERS, Members
 from models.baseline.pilot import Pilot
 from models.baseline.scores import Scores, pooled
+from models.baseline.summer import SummerMembers
 from models.baseline.weights import HELD_OUT_YEARS, HeldOut, only, weigh
 from models.choices import Weighting
-from models.latent.model import Fitter
+from models.latent.model import Fitter, Problem
 
 
 @dataclass(frozen=True)
@@ -60,17 +61,26 @@ def fit_ensembles(
     }
 
 
-def _forecasts(
-    history: History, years: Iterable[int], fit: Fitter, seed: int, draws: int
-) -> dict[int, Forecast]:
-    folds = [Members(Fold(history, year)) for year in years]
+def _all_year_problems(folds: Sequence[Members], fit: Fitter, seed: int) -> list[Problem]:
     pilots = [Pilot(members, seed) for members in folds]
     found = fit([pilot.problem for pilot in pilots], "episodes")
-    problems = [
+    return [
         problem
         for members, pilot, posterior in zip(folds, pilots, found, strict=True)
         for problem in members.problems(pilot.volatility(posterior), seed)
     ]
+
+
+def _forecasts(
+    history: History, years: Iterable[int], fit: Fitter, seed: int, draws: int
+) -> dict[int, Forecast]:
+    folds: Sequence[Members]
+    if history.summers_only:
+        folds = summers = [SummerMembers(Fold(history, year)) for year in years]
+        problems = [problem for members in summers for problem in members.summer_problems(seed)]
+    else:
+        folds = [Members(Fold(history, year)) for year in years]
+        problems = _all_year_problems(folds, fit, seed)
     posteriors = fit(problems, "ensemble")
     each = history.deaths.shape[2] * len(MEMBERS)
     return {

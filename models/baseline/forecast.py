@@ -26,11 +26,15 @@ class _Effects:
     holiday: Floats
     temperature: Floats
     area: Floats
+    covid: Floats
 
-    def rate(self, area: int, holidays: Floats, bins: Ints) -> Floats:
-        """Return (period, draw)."""
+    def rate(self, area: int, holidays: Floats, bins: Ints, covid: Floats | None) -> Floats:
+        """Return (period, draw). `covid` is (period, area)."""
         weather = np.take_along_axis(self.temperature, bins, axis=0)
-        return np.exp(self.in_time + holidays[:, None] * self.holiday + weather + self.area[area])
+        log_rate = self.in_time + holidays[:, None] * self.holiday + weather + self.area[area]
+        if covid is not None:
+            log_rate += covid[:, area, None] * self.covid
+        return np.exp(log_rate)
 
 
 def _tame(draws: Floats) -> Floats:
@@ -49,6 +53,10 @@ class Forecast:
         self.areas, self.strata = self.fold.deaths.shape[1:]
         self.converged = np.array([[p.converged for p in row] for row in self._posteriors])
         """(stratum, member)."""
+
+        covid = map(members.covid, range(self.strata))
+        self.covid = [None if column is None else column[self.fold.target] for column in covid]
+        """For each stratum, (period, area)."""
 
         weather, self._coldest, self._hottest = self.fold.weather, 0, 0
         if weather:
@@ -83,16 +91,22 @@ class Forecast:
             _tame(posterior.effects.get("holiday", nothing).T),
             _tame(temperature.T),
             posterior.effects.get("area", nothing).T,
+            _tame(posterior.effects.get("covid", nothing).T),
         )
 
     @cached_property
     def _shocks(self) -> Shocks:
         """Measured against the linear member, whose trend cannot absorb a bad year."""
         fold, members, linear = self.fold, self._members, MEMBERS.index("linear")
-        columns = members.training_columns(np.ones(fold.deaths.shape[:2], dtype=bool))
-        terms = members.local + members.in_time["linear"]
-        log_rates = [row[linear].mean().predict(terms, columns)[0] for row in self._posteriors]
-        fitted = np.exp(np.stack(log_rates, axis=-1)).reshape(fold.deaths.shape) * fold.exposure
+        cells = np.repeat(fold.in_season[fold.past, None], self.areas, axis=1)
+        columns, terms = members.training_columns(cells), members.local + members.in_time["linear"]
+        fitted = np.zeros(fold.deaths.shape)
+        for stratum, row in enumerate(self._posteriors):
+            mean = row[linear].mean()
+            log_rate = mean.predict(terms, columns)[0]
+            if (covid := members.covid(stratum)) is not None:
+                log_rate += mean.effects["covid"].item() * covid[fold.past][cells]
+            fitted[cells, stratum] = np.exp(log_rate) * fold.exposure[cells, stratum]
         weeks = fold.weeks[fold.target]
         return Shocks.draw(
             fold.by_week(fold.deaths),
@@ -101,6 +115,7 @@ class Forecast:
             slice(weeks[0], weeks[-1] + 1),
             self.draws,
             self.rng("shocks"),
+            int(fold.history.season_days // 7),
         )
 
     def shock_factor(self, area: int | None) -> Floats:
@@ -129,7 +144,7 @@ class Forecast:
         for s, member in np.ndindex(self.strata, len(MEMBERS)):
             effects = self._effects(s, member)
             for a in range(self.areas):
-                rate = effects.rate(a, holidays[:, a], bins[a])
+                rate = effects.rate(a, holidays[:, a], bins[a], self.covid[s])
                 totals[:, s, member] += rate * exposure[:, a, s, None]
         return totals.reshape(len(self.periods), self.strata, -1)
 
@@ -158,7 +173,8 @@ class Pool:
         """Return the mean (period, stratum), and counts (period, stratum, draw)."""
         forecast, fold = self.forecast, self.forecast.fold
         holidays, bins = fold.holidays[fold.target, area], forecast.bins(area, self.mode)
-        rates = np.stack([effects.rate(area, holidays, bins) for effects in self.effects], axis=1)
+        strata = zip(self.effects, forecast.covid, strict=True)
+        rates = np.stack([own.rate(area, holidays, bins, covid) for own, covid in strata], axis=1)
         means = rates * fold.target_exposure[:, area, :, None]
         if population := fold.history.population:
             relative = population.relative_draws(forecast.periods, area)

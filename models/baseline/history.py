@@ -6,9 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from models.arrays import Bools, Floats, Ints
+from models.baseline.covid import CovidTerm
 from models.baseline.exposure import Population
 from models.baseline.weather import Weather
-from models.periods import DAYS_PER_YEAR, Periods, monday, year_fraction
+from models.periods import DAYS_PER_YEAR, SUMMER_PERIODS, Periods, monday, year_fraction
 
 MAX_TRAINING_YEARS = 10
 MIN_TRAINING_YEARS = 3
@@ -34,16 +35,34 @@ class History:
     """(period, area), in °C; NaN where unknown."""
     borders: tuple[tuple[int, int], ...]
     population: Population | None
+    summers_only: bool = False
+    """Only summers train and are predicted, and a year's worth of periods is one summer."""
+    covid: CovidTerm | None = None
+
+    @cached_property
+    def in_season(self) -> Bools:
+        return self.periods.in_summer if self.summers_only else np.ones(len(self.periods), bool)
+
+    @property
+    def season_days(self) -> float:
+        summer_days = SUMMER_PERIODS[self.periods.grain] * self.periods.days
+        return summer_days if self.summers_only else DAYS_PER_YEAR
+
+    def season(self, year: int) -> slice:
+        """Return the periods of `year` that are predicted."""
+        periods = self.periods
+        return periods.summer_slice(year) if self.summers_only else periods.year_slice(year, year)
 
     @cached_property
     def trainable(self) -> Bools:
-        return ~np.isnan(self.deaths) & self.settled & ~self.masked[:, None, None]
+        usable = self.in_season & ~self.masked
+        return ~np.isnan(self.deaths) & self.settled & usable[:, None, None]
 
     def training_years(self, year: int) -> float:
         """Return how many years' worth of periods can train `year`, in the poorest stratum."""
         before = self.periods.year_slice(year - MAX_TRAINING_YEARS, year - 1)
         periods = self.trainable[before].any(axis=1).sum(axis=0).min()
-        return float(periods * self.periods.days / DAYS_PER_YEAR)
+        return float(periods * self.periods.days / self.season_days)
 
     def can_predict(self, year: int) -> bool:
         return self.training_years(year) >= MIN_TRAINING_YEARS - _GAPS_ALLOWED_YEARS
@@ -52,7 +71,7 @@ class History:
         """Return the last training years that hold no shock and can themselves be predicted."""
         found = []
         for earlier in range(year - 1, year - MAX_TRAINING_YEARS, -1):
-            part = self.periods.year_slice(earlier, earlier)
+            part = self.season(earlier)
             if self.can_predict(earlier) and not self.masked[part].any():
                 reported = self.trainable[part].any(axis=1).mean(axis=0)
                 found += [earlier] if reported.min() > 0.5 else []
@@ -66,17 +85,23 @@ class Fold:
         self.history, self.year = history, year
         window = history.periods.year_slice(year - MAX_TRAINING_YEARS, year)
         first = window.start + int(history.trainable[window].any(axis=(1, 2)).argmax())
+        if history.summers_only:
+            # The dynamic population needs the deaths of the whole first year.
+            first = history.periods.year_slice(int(history.periods.years[first]), year).start
         self.window = slice(first, window.stop)
         self.periods = history.periods[self.window]
-        self.target = self.periods.year_slice(year, year)
-        self.past = slice(0, self.target.start)
+        season = history.season(year)
+        self.target = slice(season.start - first, season.stop - first)
+        self.past = slice(0, self.periods.year_slice(year, year).start)
+        self.in_season = history.in_season[self.window]
 
         self.trains = history.trainable[self.window][self.past]
         self.deaths = np.where(self.trains, history.deaths[self.window][self.past], 0)
         self.holidays = history.holidays[self.window]
         self.weather = None
         if history.temperature is not None:
-            self.weather = Weather.of(self.periods, history.temperature[self.window], self.past)
+            temp_c, season_days = history.temperature[self.window], history.season_days
+            self.weather = Weather.of(self.periods, temp_c, self.past, self.in_season, season_days)
         completeness = history.completeness[self.window][self.past]
         self.exposure = self._exposure(self.past)[self.past] * np.where(
             self.trains, completeness, 1

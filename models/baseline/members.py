@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from models.arrays import Bools, Floats
+from models.arrays import Bools, Dates, Floats
 from models.baseline.history import Fold
 from models.latent.model import (
     AR2,
@@ -45,20 +45,22 @@ DRAWS = 250
 
 _BREAK = np.datetime64("2020-06-01")
 _SEASONS = 52
-_SPLINE_DF = 5
+SPLINE_DF = 5
 _WEEKS_PER_AR2_GROUP = 8
 
 
 class Members:
     """The members' terms for one fold, and the columns that they read."""
 
+    _DAYS_AROUND_BREAK = 364
+    """The hinge needs this much training on either side."""
+
     def __init__(self, fold: Fold) -> None:
         self.fold = fold
-        self.by_period = _period_columns(fold)
-        trained = fold.periods.middles[fold.past][fold.trains.any(axis=(1, 2))]
-        after_break = (trained > _BREAK).sum() * fold.periods.days
-        before_break = (trained <= _BREAK).sum() * fold.periods.days
-        hinge = (Fixed("hinge"),) if min(before_break, after_break) >= 364 else ()
+        self.by_period = self._period_columns()
+        after_break = self.by_period["hinge"][fold.past][fold.trains.any(axis=(1, 2))] > 0
+        either_side = min(after_break.sum(), (~after_break).sum()) * fold.periods.days
+        hinge = (Fixed("hinge"),) if either_side >= self._DAYS_AROUND_BREAK else ()
 
         linear = Fixed("decades")
         year = IID("year", int(self.by_period["year"].max()) + 1)
@@ -73,21 +75,35 @@ class Members:
             (linear, year),
             (linear, wander),
         ]
-        calendar: tuple[Term, ...] = (RW1("season", _SEASONS, cyclic=True),)
-        if fold.periods.grain == "day":
-            calendar += (IID("weekday", 7),)
+        calendar = self._calendar()
         self.in_time = {name: calendar + t for name, t in zip(MEMBERS, trends, strict=True)}
         """Each member's terms that all areas share."""
 
         areas = fold.deaths.shape[1]
         self.local: tuple[Term, ...] = ()
         """The terms that all members share, and that differ by area."""
-        if np.ptp(fold.holidays[fold.past]):
+        if np.ptp(fold.holidays[fold.past][fold.in_season[fold.past]]):
             self.local += (Fixed("holiday"),)
         if fold.weather:
             self.local += (RW2("temperature", fold.weather.size),)
         if areas > 1:
             self.local += (BYM2("area", areas, fold.history.borders),)
+
+    def _calendar(self) -> tuple[Term, ...]:
+        season = RW1("season", _SEASONS, cyclic=True)
+        return (season, IID("weekday", 7)) if self.fold.periods.grain == "day" else (season,)
+
+    def _period_columns(self) -> dict[str, NDArray[Any]]:
+        days = self.fold.periods.middles
+        return trend_columns(self.fold, days, SPLINE_DF) | {
+            "season": (year_fraction(days) * _SEASONS).astype(np.int64),
+            "weekday": weekday(days),
+            "week": self.fold.weeks,
+        }
+
+    def covid(self, stratum: int) -> Floats | None:
+        """Return (period, area): the covariate of the stratum's COVID-19 term, if it has one."""
+        return None
 
     def training_columns(self, cells: Bools) -> dict[str, NDArray[Any]]:
         """Return a row for each of the `cells`, which are (past period, area)."""
@@ -116,15 +132,12 @@ class Members:
                 yield Problem(model, shared[key], deaths, offset, own_seed, DRAWS, ("week",))
 
 
-def _period_columns(fold: Fold) -> dict[str, NDArray[Any]]:
-    days = fold.periods.middles
+def trend_columns(fold: Fold, days: Dates, spline_df: int) -> dict[str, NDArray[Any]]:
+    """`days` are where each period lies on the long-term trend."""
     trained = days[fold.past][fold.trains.any(axis=(1, 2))].astype(float)
     decade = 10 * DAYS_PER_YEAR
-    knots = np.quantile(trained, np.linspace(0, 1, _SPLINE_DF + 1))
+    knots = np.quantile(trained, np.linspace(0, 1, spline_df + 1))
     return {
-        "season": (year_fraction(days) * _SEASONS).astype(np.int64),
-        "weekday": weekday(days),
-        "week": fold.weeks,
         "year": fold.periods.years - fold.periods.years[0],
         "group": fold.weeks // _WEEKS_PER_AR2_GROUP,
         "decades": (days.astype(float) - trained.mean()) / decade,

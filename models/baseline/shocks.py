@@ -60,12 +60,14 @@ def volatility(observed: Floats, fitted: Floats, season: Floats) -> Floats:
     return sd / np.sqrt(np.mean(sd**2)) * np.maximum(z / _EPISODE_Z, 1) ** 2
 
 
-def _autocovariance(residual: Floats, size: Floats, noise: Floats, weeks: int) -> Floats:
+def _autocovariance(
+    residual: Floats, size: Floats, noise: Floats, weeks: int, season_weeks: int
+) -> Floats:
     """Return the autocovariance, by lag, of x in: residual = size x + noise of known variance.
 
     The arrays are (week, series), and all series share it.
     """
-    lags = np.arange(min(_LAGS, len(residual) // 2))
+    lags = np.arange(min(_LAGS, season_weeks, len(residual) // 2))
     weight = size / (noise + _TINY + size**2 * np.sum(residual**2) / (np.sum(size**2) + _TINY))
 
     def lagged(values: Floats) -> Floats:
@@ -104,17 +106,22 @@ class Shocks:
         target: slice,
         draws: int,
         rng: np.random.Generator,
+        season_weeks: int = 52,
     ) -> "Shocks":
-        """The counts are (past week, area, stratum); `season` runs on through the `target`."""
+        """The counts are (past week, area, stratum); `season` runs on through the `target`.
+
+        `season_weeks` of each year have something fitted.
+        """
         past, ahead = len(observed), target.stop - target.start
         total, baseline = observed.sum(axis=(1, 2)), fitted.sum(axis=(1, 2))
         sd = seasonal_sd(total, baseline, season)
         size = (baseline * sd[:past])[:, None]
-        memory = _autocovariance((total - baseline)[:, None], size, baseline[:, None], len(season))
+        residual = (total - baseline)[:, None]
+        memory = _autocovariance(residual, size, baseline[:, None], len(season), season_weeks)
         covariance = toeplitz(memory / max(memory[0], _TINY)) * np.outer(sd, sd)
 
         # Past shocks are in the fitted trend and season, and so err for all strata at once.
-        years = np.count_nonzero(baseline) / 52
+        years = np.count_nonzero(baseline) / season_weeks
         pull = _trend_pull(baseline > 0, sd[:past], (target.start + target.stop - 1) / 2)
         level = pull @ covariance[:past, :past] @ pull
         national = _draw(covariance[target, target] * (1 + 1 / years) + level, (draws,), rng)
@@ -122,8 +129,10 @@ class Shocks:
         share = (total - baseline) / (baseline + _TINY)
         loading = _loadings(observed.sum(axis=1), fitted.sum(axis=1), sd[:past])
         explained = fitted * (1 + share[:, None, None] * loading)
-        strata = _contrasts(observed.sum(axis=1), explained.sum(axis=1), ahead, draws, rng)
-        areas = _contrasts(observed.sum(axis=2), explained.sum(axis=2), ahead, draws, rng)
+        strata, areas = (
+            _contrasts(observed.sum(axis), explained.sum(axis), ahead, season_weeks, draws, rng)
+            for axis in (1, 2)
+        )
         return cls(loading[:, None] * national[:, None] + strata, areas)
 
 
@@ -150,12 +159,19 @@ def _loadings(observed: Floats, fitted: Floats, sd: Floats) -> Floats:
 
 
 def _contrasts(
-    observed: Floats, explained: Floats, weeks: int, draws: int, rng: np.random.Generator
+    observed: Floats,
+    explained: Floats,
+    weeks: int,
+    season_weeks: int,
+    draws: int,
+    rng: np.random.Generator,
 ) -> Floats:
     """Return (week, series, draw): how the series depart from each other, leaving their sum."""
     explained = np.maximum(explained, 0)
     share = (explained.sum(axis=0) + _TINY) / (explained.sum(axis=0) + _TINY).sum()
     size = explained * np.sqrt(np.maximum(1 - 2 * share + share @ share, 0))
-    memory = _autocovariance(observed - explained, size, explained * (1 - share), weeks)
+    memory = _autocovariance(
+        observed - explained, size, explained * (1 - share), weeks, season_weeks
+    )
     shocks = _draw(toeplitz(memory), (len(share), draws), rng)
     return shocks - (share @ shocks)[:, None]

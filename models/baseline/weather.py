@@ -25,15 +25,17 @@ class Weather:
     past: slice
 
     @classmethod
-    def of(cls, periods: Periods, temp_c: Floats, past: slice) -> Self | None:
+    def of(
+        cls, periods: Periods, temp_c: Floats, past: slice, in_season: Bools, season_days: float
+    ) -> Self | None:
         """Return None where the `past` has too little temperature to learn its effect from."""
-        known = ~np.isnan(temp_c)
-        if known[past].mean(axis=1).sum() * periods.days < _MIN_YEARS * DAYS_PER_YEAR:
+        known, training = ~np.isnan(temp_c), np.flatnonzero(in_season[past])
+        if known[training].mean(axis=1).sum() * periods.days < _MIN_YEARS * season_days:
             return None
         filled = np.where(known, temp_c, _climate(periods, temp_c, past))
         degrees = np.rint(filled).astype(np.int64)
-        bins = degrees - degrees[past].min()
-        return cls(periods, bins, known, max(int(bins[past].max()) + 1, _MIN_BINS), past)
+        bins = degrees - degrees[training].min()
+        return cls(periods, bins, known, max(int(bins[training].max()) + 1, _MIN_BINS), past)
 
     def analogues(self, target: slice, draws: int, rng: np.random.Generator) -> Ints:
         """Return (target period, draw): the same time of a training year, give or take a week.
@@ -42,8 +44,8 @@ class Weather:
         """
         per_year, reach = DAYS_PER_YEAR / self.periods.days, _SHIFT_DAYS // self.periods.days
         recorded = np.flatnonzero(self.known[self.past].any(axis=1))
-        newest = max(round((target.start - recorded[-1]) / per_year), 0) + 1
-        oldest = max(round((target.start - recorded[0]) / per_year), newest)
+        newest = max(round((self.past.stop - recorded[-1]) / per_year), 0) + 1
+        oldest = max(round((self.past.stop - recorded[0]) / per_year), newest)
         years_back = rng.permutation(np.resize(np.arange(newest, oldest + 1), draws))
         source = np.arange(target.start, target.stop)[:, None] - years_back * per_year
         source += rng.integers(-reach, reach + 1, draws)

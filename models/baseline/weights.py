@@ -42,7 +42,7 @@ class HeldOut:
     @classmethod
     def of(cls, forecast: Forecast) -> Self:
         history = forecast.fold.history
-        year = history.periods.year_slice(forecast.fold.year, forecast.fold.year)
+        year = history.season(forecast.fold.year)
         cells = history.trainable[year]
         observed = np.sum(history.deaths[year], axis=1, where=cells)
         totals = forecast.member_totals("observed", np.where(cells, history.completeness[year], 0))

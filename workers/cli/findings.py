@@ -1,5 +1,7 @@
 """Show a run on the command line."""
 
+from collections.abc import Sequence
+
 from rich.table import Column, Table
 from sqlalchemy import Connection
 
@@ -14,6 +16,7 @@ from app.store.database import Database
 from app.store.runs import find_run
 from workers.cli.console import notes, results
 
+EXCESS_HEADINGS = ("Deaths", "Expected", "Excess", "95% interval", "Relative")
 _UNKNOWN = "?"
 
 
@@ -24,24 +27,36 @@ def run_json(database: Database, run_id: int) -> str:
 
 
 def print_findings(database: Database, run_id: int) -> None:
-    """Print each year and the newest week, for all ages and 65+; and the notes, as notes."""
+    """Print each year and the newest week, for all ages and 65+."""
     with database.read() as db:
         run = find_run(db, run_id)
         rows = _headline_rows(db, run)
-    for note in run.detail.notes:
-        notes.print(note)
-    frame = run.frame
-    areas = ", ".join(frame.cover(range(len(frame.grid.areas))))
-    sexes = f", sex {frame.grid.strata.sexes[0]}" * (run.detail.sexes in (["F"], ["M"]))
-    label = ", from SIMULATED data" * run.detail.simulated
-    as_of = f", as of {run.detail.as_of}" if run.detail.as_of else ""
-    results.print(f"Run {run_id}: deaths in {areas}{sexes}{as_of}{label}")
-    numbers = ("Deaths", "Expected", "Excess", "95% interval", "Relative")
-    columns = (Column(name, justify="right", no_wrap=True) for name in numbers)
-    table = Table("Period", "Age", *columns, box=None, pad_edge=False)
+    print_heading(run, "deaths")
+    shown = table(["Period", "Age"], EXCESS_HEADINGS)
     for row in rows:
-        table.add_row(_period(run, row), row["age"], *_numbers(row))
-    results.print(table)
+        shown.add_row(_period(run, row), row["age"], *excess_cells(row))
+    results.print(shown)
+    print_footnotes(rows)
+
+
+def print_heading(run: Run, subject: str) -> None:
+    """Print the run's notes, as notes, and what its figures are about."""
+    detail, frame = run.detail, run.frame
+    for note in detail.notes:
+        notes.print(note)
+    areas = ", ".join(frame.cover(range(len(frame.grid.areas))))
+    sexes = f", sex {frame.grid.strata.sexes[0]}" * (detail.sexes in (["F"], ["M"]))
+    label = ", from SIMULATED data" * detail.simulated
+    as_of = f", as of {detail.as_of}" if detail.as_of else ""
+    results.print(f"Run {detail.id}: {subject} in {areas}{sexes}{as_of}{label}")
+
+
+def table(labels: Sequence[str], numbers: Sequence[str]) -> Table:
+    columns = (Column(name, justify="right", no_wrap=True) for name in numbers)
+    return Table(*labels, *columns, box=None, pad_edge=False)
+
+
+def print_footnotes(rows: Sequence[Row]) -> None:
     if any(row["observed"] is not None and not row["complete"] for row in rows):
         results.print("* Includes an estimate of deaths that are not yet registered.")
     if any(row["unknown_cells"] for row in rows):
@@ -74,7 +89,7 @@ def _period(run: Run, row: Row) -> str:
     return name if is_whole else f"{name} to {period_label(periods.grain, row['to'])[5:]}"
 
 
-def _numbers(row: Row) -> list[str]:
+def excess_cells(row: Row) -> list[str]:
     expected = f"{row['expected']:,.0f}"
     if row["observed"] is None:
         return [_UNKNOWN, expected, _UNKNOWN, _UNKNOWN, _UNKNOWN]

@@ -20,6 +20,9 @@ Weather = Annotated[
     _flag("typical|observed", "With typical a heatwave is excess; with observed it is expected."),
 ]
 Weighting = Annotated[str | None, _flag("NAME", "stacking (the default), equal or inverse_bias.")]
-Engine = Annotated[str | None, _flag("laplace", "What fits the models.")]
+Engine = Annotated[
+    str | None,
+    _flag("laplace|pymc", "What fits the models; pymc samples by NUTS, and is far slower."),
+]
 Seed = Annotated[int | None, _flag("N", "The same seed gives the same numbers; 0 by default.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]

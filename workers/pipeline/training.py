@@ -22,7 +22,12 @@ _SETTLED_AFTER_DAYS = 40
 class Training:
     history: History
     population: PopulationForecast | None
-    notes: list[str]
+    population_notes: list[str]
+    shock_notes: list[str]
+
+    @property
+    def notes(self) -> list[str]:
+        return self.population_notes + self.shock_notes
 
 
 def prepare_training(
@@ -30,12 +35,12 @@ def prepare_training(
 ) -> Training:
     periods = inputs.grid.periods
     population, forecast, notes = _population(inputs, fit, seed)
-    masked = np.zeros(len(periods), dtype=bool)
+    masked, shock_notes = np.zeros(len(periods), dtype=bool), []
     for first, last in settings.shock_periods:
         inside = periods.touching(first, last)
         masked |= inside
         if inside[periods.years < inputs.years[1]].any():
-            notes.append(
+            shock_notes.append(
                 f"{week_label(first)} to {week_label(last)} is a shock, and does not train."
             )
     history = History(
@@ -49,7 +54,7 @@ def prepare_training(
         borders=tuple(inputs.neighbours),
         population=population,
     )
-    return Training(history, forecast, notes)
+    return Training(history, forecast, notes, shock_notes)
 
 
 def predictable_years(history: History, span: tuple[int, int], chosen_by_user: bool) -> range:

@@ -8,6 +8,7 @@ import numpy as np
 from app.inputs.wording import counted, listed
 from app.options import RunOptions
 from app.results.findings import Score
+from app.studies.summer.options import SummerOptions
 from models.baseline.ensemble import Ensemble
 from models.baseline.members import MEMBERS
 from models.baseline.population import PopulationForecast
@@ -15,10 +16,11 @@ from models.baseline.scores import Scores
 from models.strata import Strata, Stratum
 
 Ensembles = Mapping[int, Ensemble]
+Options = RunOptions | SummerOptions
 
 
 def validation_scores(
-    strata: Strata, ensembles: Ensembles, population: PopulationForecast | None, options: RunOptions
+    strata: Strata, ensembles: Ensembles, population: PopulationForecast | None, options: Options
 ) -> list[Score]:
     rows = []
     for year, ensemble in ensembles.items():
@@ -64,7 +66,7 @@ def diagnostics(ensembles: Ensembles, population: PopulationForecast | None) -> 
 
 
 def ensemble_notes(
-    strata: Strata, ensembles: Ensembles, population: PopulationForecast | None, options: RunOptions
+    strata: Strata, ensembles: Ensembles, population: PopulationForecast | None, options: Options
 ) -> list[str]:
     notes = []
     for year, ensemble in ensembles.items():
@@ -79,7 +81,7 @@ def ensemble_notes(
     return notes
 
 
-def _training_note(year: int, ensemble: Ensemble, options: RunOptions) -> str:
+def _training_note(year: int, ensemble: Ensemble, options: Options) -> str:
     fold = ensemble.forecast.fold
     first, last = fold.periods.years[np.flatnonzero(fold.trains.any(axis=(1, 2)))[[0, -1]]]
     checked = sorted(str(held_out.forecast.fold.year) for held_out in ensemble.held_out)

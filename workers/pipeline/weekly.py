@@ -1,14 +1,12 @@
 """The weekly job: project late registrations, predict deaths, run the FSO method, publish."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 from sqlalchemy import Connection
 
 from app import clock
-from app.inputs.cube import Cube
 from app.inputs.snapshot import Snapshot
 from app.options import RunOptions
 from app.results.findings import AreaDraws, Findings
@@ -24,10 +22,9 @@ from workers.pipeline.fits import Progress, no_progress
 from workers.pipeline.fso_monitor import compute_monitor
 from workers.pipeline.inputs import load_inputs
 from workers.pipeline.projection import Projection, project
+from workers.pipeline.record import DRAWS, recorded_options, years_label
 from workers.pipeline.training import predictable_years, prepare_training
 from workers.pipeline.validation import diagnostics, ensemble_notes, validation_scores
-
-DRAWS = 1000
 
 
 @dataclass(frozen=True)
@@ -58,24 +55,17 @@ def compute_weekly(
     ensembles = fit_ensembles(training.history, years, fit, options.seed, DRAWS)
 
     target = inputs.grid.periods.year_slice(years[0], years[-1])
-    deaths = _cut(inputs.deaths, target)
-    chosen = options.model_copy(
-        update={
-            "years": "-".join(map(str, sorted({years[0], years[-1]}))),
-            "level": inputs.level,
-            "grain": inputs.grid.periods.grain,
-        }
-    )
+    deaths = inputs.deaths.during(target)
     findings = Findings(
         kind="weekly",
         grid=deaths.grid,
         observed=deaths.values,
         complete=projection.complete[target],
         draws=_draws(deaths.grid.areas, ensembles, projection, target, options, progress),
-        covid=[_cut(cube, target) for cube in inputs.covid],
+        covid=[cube.during(target) for cube in inputs.covid],
         scores=validation_scores(inputs.grid.strata, ensembles, training.population, options),
         releases=snapshot.release_ids,
-        options=chosen.model_dump(mode="json") | _bearing_settings(settings),
+        options=recorded_options(options, inputs, settings, years=years_label(years)),
         notes=[
             *_feed_notes(snapshot),
             *inputs.notes,
@@ -96,15 +86,6 @@ def _feed_notes(snapshot: Snapshot) -> list[str]:
         return []
     with snapshot.database.read() as db:
         return feed_warnings(db, clock.now())
-
-
-def _bearing_settings(settings: Settings) -> dict[str, Any]:
-    return settings.model_dump(mode="json", include={"shock_periods", "source_rank"})
-
-
-def _cut(cube: Cube, part: slice) -> Cube:
-    grid = replace(cube.grid, periods=cube.grid.periods[part])
-    return Cube(grid, cube.values[part], cube.release[part], cube.known_on[part])
 
 
 def _draws(

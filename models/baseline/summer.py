@@ -1,0 +1,87 @@
+"""The members of the summer ensemble: the same trends, on summers alone.
+
+Source: Konstantinoudis, Hauser and Riou's study of summer 2022.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from models.arrays import Bools, Floats
+from models.baseline.members import DRAWS, SPLINE_DF, Members, trend_columns
+from models.latent.model import AR1, RW1, Model, Poisson, Problem, Term
+from models.periods import SUMMER_PERIODS, iso_week
+from models.sampling import subseed
+
+_FIRST_WEEK, _WEEKS = 22, SUMMER_PERIODS["week"]
+_DAYS_TO_MIDSUMMER = 196
+
+
+class SummerMembers(Members):
+    _DAYS_AROUND_BREAK = 7 * _WEEKS + 1
+    """More than one summer, since a slope takes two."""
+
+    def _calendar(self) -> tuple[Term, ...]:
+        return (RW1("season", _WEEKS),)
+
+    def _period_columns(self) -> dict[str, NDArray[Any]]:
+        """A summer is one point on the trend: its own slope, drawn out over a year, is noise."""
+        fold, periods = self.fold, self.fold.periods
+        midsummer = periods.middles.astype("datetime64[Y]") + np.timedelta64(
+            _DAYS_TO_MIDSUMMER, "D"
+        )
+        summers = len(np.unique(periods.years[fold.past][fold.trains.any(axis=(1, 2))]))
+        summer_weeks = np.unique(fold.weeks[fold.in_season])
+        return trend_columns(fold, midsummer, min(SPLINE_DF, max(summers // 2, 1))) | {
+            "season": (iso_week(periods.middles) - _FIRST_WEEK).clip(0, _WEEKS - 1),
+            "week": np.searchsorted(summer_weeks, fold.weeks),
+        }
+
+    @cached_property
+    def _with_covid(self) -> Bools:
+        fold, covid = self.fold, self.fold.history.covid
+        if covid is None:
+            return np.zeros(fold.deaths.shape[2], dtype=bool)
+        past = slice(fold.window.start, fold.window.start + fold.past.stop)
+        return covid.learnable(past, fold.trains)
+
+    def covid(self, stratum: int) -> Floats | None:
+        covid = self.fold.history.covid
+        if covid is None or not self._with_covid[stratum]:
+            return None
+        return covid.covariate[self.fold.window, :, stratum]
+
+    def summer_problems(self, seed: int) -> Iterator[Problem]:
+        """Like `problems`, with no week damped: ordinary heatwaves are part of the baseline."""
+        fold = self.fold
+        for stratum in range(fold.deaths.shape[2]):
+            cells = fold.trains[..., stratum]
+            columns = self.training_columns(cells)
+            shared = (*self.local, AR1("week", int(columns["week"].max()) + 1))
+            if fold.history.covid and (covid := self.covid(stratum)) is not None:
+                columns["covid"] = covid[fold.past][cells]
+                shared += (fold.history.covid.term,)
+            columns, (deaths, exposure) = _collapse(
+                columns, fold.deaths[cells, stratum], fold.exposure[cells, stratum]
+            )
+            offset = np.log(exposure)
+            for terms in self.in_time.values():
+                model = Model(Poisson(), (*shared, *terms))
+                own_seed = subseed(seed, fold.year, stratum, *(term.name for term in terms))
+                yield Problem(model, columns, deaths, offset, own_seed, DRAWS, ("week",))
+
+
+def _collapse(
+    columns: dict[str, NDArray[Any]], *values: Floats
+) -> tuple[dict[str, NDArray[Any]], list[Floats]]:
+    """Sum the days of a week that share a predictor; the Poisson likelihood stays the same."""
+    key = np.zeros(len(values[0]), dtype=np.int64)
+    for name in sorted({"week", "area", "temperature", "holiday", "covid"} & set(columns)):
+        levels, level = np.unique(columns[name], return_inverse=True)
+        key = key * len(levels) + level
+    _, first, row = np.unique(key, return_index=True, return_inverse=True)
+    kept = {name: column[first] for name, column in columns.items()}
+    return kept, [np.asarray(np.bincount(row, part), dtype=float) for part in values]
