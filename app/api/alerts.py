@@ -1,3 +1,93 @@
-from fastapi import APIRouter
+"""The alerts that were raised, as a table, as CAP and as an Atom feed."""
 
-router = APIRouter()
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Depends, Path, Query, Request, Response
+
+from app.alerts.alert import Alert, AlertDetail, Kind, RuleName, Status
+from app.alerts.documents import ATOM_TYPE, CAP_TYPE, atom_feed, cap_message
+from app.alerts.settings import AlertSettings
+from app.alerts.subscription import overlaps
+from app.api.dependencies import Store
+from app.api.parameters import FromQuery
+from app.api.tables import AS_CSV, Paging, Table
+from app.results.filters import Filters, parse_days
+from app.results.selection import resolve_areas
+from app.store import alerts as store
+from app.store.releases import is_simulated, load_geography
+
+router = APIRouter(tags=["Alerts"])
+_FEED_ENTRIES = 200
+
+Id = Annotated[int, Path(ge=1, lt=2**31)]
+TouchingAreas = Annotated[
+    list[str] | None,
+    Query(description="A code or a name; areas within or around it count too. Repeat it for more."),
+]
+LastDay = Annotated[str | None, Query(alias="to", description="The last date or week.")]
+
+
+def _xml(media_type: str) -> dict[int | str, dict[str, Any]]:
+    return {200: {"content": {media_type: {"schema": {"type": "string"}}}}}
+
+
+def day_span(first: FromQuery = None, last: LastDay = None) -> Filters:
+    return Filters(
+        first_day=None if first is None else parse_days("from", first)[0],
+        last_day=None if last is None else parse_days("to", last)[1],
+    )
+
+
+DaySpan = Annotated[Filters, Depends(day_span)]
+
+
+def _chosen(
+    database: Store,
+    span: DaySpan,
+    kind: Annotated[list[Kind] | None, Query(description="Repeat it for more.")] = None,
+    rule: Annotated[list[RuleName] | None, Query(description="Repeat it for more.")] = None,
+    status: Annotated[list[Status] | None, Query(description="Repeat it for more.")] = None,
+    area: TouchingAreas = None,
+    level: Annotated[int | None, Query(ge=2, le=4, description="The lowest level.")] = None,
+) -> list[AlertDetail]:
+    with database.read() as db:
+        geography = load_geography(db)
+        areas = resolve_areas(area or (), geography)
+        found = store.list_alerts(
+            db, kind or (), rule or (), status or (), level, span.first_day, span.last_day
+        )
+    return [a for a in found if not areas or (a.area and overlaps(a.area, areas, geography))]
+
+
+_Chosen = Annotated[list[AlertDetail], Depends(_chosen)]
+
+
+@router.get("/v1/alerts", response_model=Table[Alert], responses=AS_CSV)
+def list_alerts(database: Store, alerts: _Chosen, page: Paging) -> Response:
+    """Every alert as it now stands, the last changed first. `issued` and `updated` are open."""
+    with database.read() as db:
+        simulated = bool(is_simulated(db))
+    return page.reply(Alert, [alert.row() for alert in alerts], simulated=simulated)
+
+
+@router.get("/v1/alerts/atom", response_class=Response, responses=_xml(ATOM_TYPE))
+def get_alert_feed(request: Request, alerts: _Chosen) -> Response:
+    """The 200 alerts that changed last, as an Atom feed that links to their CAP messages."""
+    urls = str(request.url), str(request.url_for("list_alerts"))
+    feed = atom_feed(alerts[:_FEED_ENTRIES], AlertSettings().alert_sender, *urls)
+    return Response(feed, media_type=ATOM_TYPE)
+
+
+@router.get("/v1/alerts/{id}")
+def get_alert(database: Store, id: Id) -> AlertDetail:
+    """One alert, with its history."""
+    with database.read() as db:
+        return store.find_alert(db, id)
+
+
+@router.get("/v1/alerts/{id}/cap", response_class=Response, responses=_xml(CAP_TYPE))
+def get_alert_cap(request: Request, database: Store, id: Id) -> Response:
+    """An alert's newest revision, in the Common Alerting Protocol 1.2."""
+    url = str(request.url_for("get_alert", id=id))
+    message = cap_message(get_alert(database, id), AlertSettings().alert_sender, url)
+    return Response(message, media_type=CAP_TYPE)

@@ -1,3 +1,63 @@
-from fastapi import APIRouter
+"""The coming days' heat."""
 
-router = APIRouter()
+import datetime
+
+from fastapi import APIRouter, Response
+from pydantic import BaseModel, Field
+
+from app import clock
+from app.alerts.outlook import outlook_rows
+from app.alerts.subscription import overlaps
+from app.alerts.weather import Weather
+from app.api.alerts import DaySpan, TouchingAreas
+from app.api.dependencies import AppSettings, Store
+from app.api.maps import AS_CSV_OR_MAP, MapPaging
+from app.api.tables import Table
+from app.inputs.snapshot import open_snapshot
+from app.results.selection import resolve_areas
+from app.store.heat import newest_study
+
+router = APIRouter(tags=["Heat"])
+
+
+class Outlook(BaseModel):
+    date: datetime.date
+    area: str = Field(description="An area of the forecast.", examples=["CH03"])
+    forecast_c: float = Field(description="The daily mean, as it was forecast.", examples=[28.4])
+    level: int = Field(
+        description="The `meteoswiss` level of the episode that the day lies in; 1 outside any.",
+        examples=[4],
+    )
+    heat_deaths: float | None = Field(
+        description="To expect, at the `run`'s ages. Null without a heat study of the area.",
+        examples=[5.2],
+    )
+    heat_deaths_lower: float | None = Field(examples=[3.1])
+    heat_deaths_upper: float | None = Field(examples=[7.4])
+    forecast_on: datetime.date = Field(description="The date of the forecast's release.")
+
+
+@router.get("/v1/heat/outlook", response_model=Table[Outlook], responses=AS_CSV_OR_MAP)
+def list_heat_outlook(
+    database: Store,
+    settings: AppSettings,
+    page: MapPaging,
+    span: DaySpan,
+    area: TouchingAreas = None,
+) -> Response:
+    """Each area's days from today to the end of the forecast. No rows mean no forecast."""
+    snapshot = open_snapshot(database, settings)
+    geography, first, last = snapshot.geography, span.first_day, span.last_day
+    areas = resolve_areas(area or (), geography)
+    with database.read() as db:
+        study = newest_study(db)
+        rows = [
+            row
+            for row in outlook_rows(db, Weather(snapshot, clock.today()), study)
+            if (first or row["date"]) <= row["date"] <= (last or row["date"])
+            and (not areas or overlaps(row["area"], areas, geography))
+        ]
+        run = study.info if study else None
+        if page.is_map:
+            return page.features(db, geography, rows, run, snapshot.simulated)
+    return page.reply(Outlook, rows, run, snapshot.simulated)

@@ -1,3 +1,165 @@
-from fastapi import APIRouter
+"""Subscriptions, and the log of what was sent to them."""
 
-router = APIRouter()
+from contextlib import suppress
+from datetime import datetime
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Path, Query, Request, Response
+from pydantic import BaseModel, Field
+
+from app.alerts.addresses import chat_format, parse_url, resolve, shown_url
+from app.alerts.alert import OPEN
+from app.alerts.events import announce_alerts, announce_test
+from app.alerts.settings import AlertSettings
+from app.alerts.subscription import Format, Interests, Webhook
+from app.api.access import NEVER_PUBLIC
+from app.api.alerts import Id
+from app.api.dependencies import Store
+from app.api.tables import AS_CSV, Paging, Table
+from app.operations.jobs import NewJob, no_bell
+from app.results.selection import resolve_areas
+from app.store import outbox
+from app.store import webhooks as store
+from app.store.alerts import list_alerts, lock_alerts
+from app.store.jobs import add_job
+from app.store.releases import load_geography
+
+router = APIRouter(tags=["Webhooks"], dependencies=[NEVER_PUBLIC])
+_LOOKUP_SECONDS = 5
+
+DeliveryStatus = Literal["pending", "delivered", "failed", "superseded", "expired"]
+_MessageId = Annotated[str, Path(pattern=r"^\w{1,64}$", description="A delivery's `id`.")]
+
+
+class NewWebhook(Interests):
+    url: str = Field(max_length=2000, examples=["https://example.org/hook"])
+    format: Format | None = Field(
+        None, description="By default `json`, unless the host is plainly Slack's or Teams's."
+    )
+
+
+class WebhookRow(Interests):
+    id: int = Field(examples=[2])
+    url: str = Field(
+        description="Without the parts that may be secret.", examples=["https://example.org/hook"]
+    )
+    format: Format
+    created_at: datetime
+    disabled_at: datetime | None = Field(description="A test event that arrives enables it again.")
+    disabled_reason: Literal["gone", "unreachable"] | None
+
+
+class CreatedWebhook(WebhookRow):
+    secret: str = Field(description="Verifies the signatures. It is shown only now.")
+
+
+class Rotation(BaseModel):
+    secret: str = Field(description="The new secret. It is shown only now.")
+    old_secret_until: datetime = Field(description="Until then events carry both signatures.")
+
+
+class Attempt(BaseModel):
+    number: int
+    at: datetime
+    status: int | None = Field(description="Of the receiver's reply.", examples=[200])
+    error: str | None = Field(description="Why there was no reply.", examples=[None])
+
+
+class Delivery(BaseModel):
+    id: str = Field(description="The `webhook-id` header, the same on every attempt.")
+    type: str = Field(examples=["alert.issued"])
+    alert_id: int | None
+    revision: int | None
+    status: DeliveryStatus = Field(
+        description="`superseded`: a newer event of the same alert took its place."
+    )
+    created_at: datetime
+    next_attempt_at: datetime | None
+    attempts: list[Attempt]
+
+
+def _row(webhook: Webhook) -> WebhookRow:
+    own = {name: value for name, value in vars(webhook).items() if name in WebhookRow.model_fields}
+    return WebhookRow(url=webhook.shown_url, **own, **vars(webhook.interests))
+
+
+@router.post("/v1/webhooks", status_code=201)
+def create_webhook(
+    request: Request, response: Response, database: Store, new: NewWebhook
+) -> CreatedWebhook:
+    """Subscribe. The alerts that are open now are sent at once."""
+    url = parse_url(new.url)
+    # A name that has no address yet may get one. Every attempt checks it again.
+    with suppress(OSError):
+        resolve(url, AlertSettings().webhook_allow_private, _LOOKUP_SECONDS)
+    format = new.format or chat_format(url) or "json"
+    with database.write() as db:
+        lock_alerts(db)
+        new.area = list(dict.fromkeys(resolve_areas(new.area, load_geography(db))))
+        id, secret = store.add_webhook(db, str(url), shown_url(url, format), format, new)
+        announce_alerts(db, list_alerts(db, statuses=OPEN)[::-1])
+        # For a rule of the subscriber's own.
+        ticket = add_job(db, NewJob("evaluate"))
+        webhook = store.find_webhook(db, id)
+    getattr(request.app.state, "ring", no_bell)([ticket])
+    response.headers.update({"Location": f"/v1/webhooks/{id}", "Cache-Control": "no-store"})
+    return CreatedWebhook(secret=secret, **vars(_row(webhook)))
+
+
+@router.get("/v1/webhooks", response_model=Table[WebhookRow], responses=AS_CSV)
+def list_webhooks(database: Store, page: Paging) -> Response:
+    """Every subscription, without its secret."""
+    with database.read() as db:
+        return page.reply(WebhookRow, list(map(_row, store.list_webhooks(db))))
+
+
+@router.get("/v1/webhooks/{id}")
+def get_webhook(database: Store, id: Id) -> WebhookRow:
+    """One subscription, without its secret."""
+    with database.read() as db:
+        return _row(store.find_webhook(db, id))
+
+
+@router.delete("/v1/webhooks/{id}", status_code=204)
+def delete_webhook(database: Store, id: Id) -> None:
+    """Unsubscribe. Its log, and what was still to be sent, go too."""
+    with database.write() as db:
+        store.delete_webhook(db, id)
+
+
+@router.post("/v1/webhooks/{id}/test", status_code=202)
+def test_webhook(database: Store, id: Id) -> Delivery:
+    """Queue a test event. If it arrives, a disabled webhook is enabled again."""
+    with database.write() as db:
+        message_id = announce_test(db, id)
+        return Delivery(**outbox.list_deliveries(db, id, message_id=message_id)[0])
+
+
+@router.post("/v1/webhooks/{id}/rotate")
+def rotate_webhook_secret(response: Response, database: Store, id: Id) -> Rotation:
+    """Make a new secret. The old one signs too for 24 hours."""
+    with database.write() as db:
+        secret, until = store.rotate_secret(db, id)
+    response.headers["Cache-Control"] = "no-store"
+    return Rotation(secret=secret, old_secret_until=until)
+
+
+@router.get("/v1/webhooks/{id}/deliveries", response_model=Table[Delivery], responses=AS_CSV)
+def list_deliveries(
+    database: Store,
+    id: Id,
+    page: Paging,
+    status: Annotated[DeliveryStatus | None, Query(description="By default all.")] = None,
+) -> Response:
+    """Every event for this webhook with its attempts, the newest first."""
+    with database.read() as db:
+        rows = outbox.list_deliveries(db, store.find_webhook(db, id).id, status)
+    return page.reply(Delivery, [Delivery(**row) for row in rows])
+
+
+@router.post("/v1/webhooks/{id}/deliveries/{delivery}/redeliver", status_code=202)
+def redeliver(database: Store, id: Id, delivery: _MessageId) -> Delivery:
+    """Send an event again, with the same id and body. One that is out of date is refused."""
+    with database.write() as db:
+        outbox.redeliver(db, id, delivery)
+        return Delivery(**outbox.list_deliveries(db, id, message_id=delivery)[0])

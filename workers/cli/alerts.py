@@ -1,3 +1,49 @@
+"""`alert`."""
+
+from typing import Annotated
+
 import typer
 
+from workers.cli.console import notes, results
+
 commands = typer.Typer()
+
+
+@commands.command()
+def alert(
+    as_of: Annotated[
+        str | None,
+        typer.Option(metavar="DATE", help="Only print what this day would have raised."),
+    ] = None,
+) -> None:
+    """Evaluate the alert rules, and deliver what is due."""
+    from app.alerts.messages import SIMULATED
+    from app.alerts.settings import AlertSettings
+    from app.alerts.wording import COMPUTED
+    from app.options import CommonOptions
+    from app.settings import Settings
+    from app.store.releases import is_simulated
+    from app.store.schema import open_database
+    from workers.pipeline.alerting import evaluate_alerts, replay_alerts
+    from workers.pipeline.delivery import deliver_due
+
+    day, settings = CommonOptions.given(as_of=as_of).as_of, Settings()
+    AlertSettings()  # A bad setting is named before anything changes.
+    database = open_database(settings)
+    found = replay_alerts(database, settings, day) if day else evaluate_alerts(database, settings)
+    with database.read() as db:
+        label = SIMULATED * bool(is_simulated(db))
+    for notice in found:
+        place = notice.area or notice.subject
+        results.print(f"{label}{notice.status} {notice.rule} {place}: {notice.headline}")
+    if found:
+        notes.print(COMPUTED)
+    else:
+        results.print(f"Nothing would have been raised on {day}." if day else "No alert changed.")
+    if not day:
+        sent = deliver_due(database, settings)
+        results.print(
+            f"Events delivered: {sent.delivered:,}. Attempts that failed: {sent.failed:,}."
+        )
+        if sent.failed:
+            notes.print("/v1/webhooks/ID/deliveries says why, and when each is tried again.")

@@ -1,0 +1,74 @@
+"""Where a webhook may go. Messages here never hold a URL's path or query, which may be secret."""
+
+import socket
+from concurrent.futures import ThreadPoolExecutor
+from ipaddress import IPv4Address, IPv6Address, IPv6Network, ip_address
+
+import httpx
+
+from app.alerts.subscription import Format
+from app.errors import ParameterError
+
+_NAT64 = IPv6Network("64:ff9b::/96")
+_GLOBAL_UNICAST = IPv6Network("2000::/3")
+_CHAT_HOSTS: dict[str, Format] = {".hooks.slack.com": "slack", ".webhook.office.com": "teams"}
+
+
+def parse_url(text: str) -> httpx.URL:
+    try:
+        url = httpx.URL(text)
+        host = url.raw_host.decode("ascii")
+        # The resolver would refuse an empty or an overlong label with a UnicodeError.
+        is_valid = bool(url.host and host.encode("idna")) and "%" not in host
+    except (httpx.InvalidURL, ValueError):
+        is_valid = False
+    if not is_valid or url.scheme not in ("http", "https") or not 0 < _port(url) < 2**16:
+        raise ParameterError("url", "not a web address; use one like https://example.org/hook")
+    if url.userinfo:
+        raise ParameterError("url", "takes no user or password; verify the signature instead")
+    return url
+
+
+def _port(url: httpx.URL) -> int:
+    return {"http": 80, "https": 443}[url.scheme] if url.port is None else url.port
+
+
+def chat_format(url: httpx.URL) -> Format | None:
+    return next((f for end, f in _CHAT_HOSTS.items() if f".{url.host}".endswith(end)), None)
+
+
+def shown_url(url: httpx.URL, format: Format) -> str:
+    if format != "json" or chat_format(url):
+        return f"{url.scheme}://{url.netloc.decode()}/…"
+    return str(url.copy_with(query=None, fragment=None)) + "?…" * bool(url.query)
+
+
+def is_public(address: str) -> bool:
+    ip = ip_address(address)
+    if isinstance(ip, IPv6Address):
+        inner = IPv4Address(ip.packed[-4:]) if ip in _NAT64 else ip.ipv4_mapped or ip.sixtofour
+        if inner is None and ip not in _GLOBAL_UNICAST:
+            return False
+        ip = inner or ip
+    return ip.is_global and not ip.is_multicast
+
+
+def look_up(host: str, port: int) -> list[str]:
+    found = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)
+    return list(dict.fromkeys(str(entry[4][0]) for entry in found))
+
+
+def resolve(url: httpx.URL, allow_private: bool, timeout_seconds: float) -> list[str]:
+    """Return the addresses to connect to; OSError if the name has none."""
+    # The system's resolver has no timeout, so it is left behind in a thread.
+    thread = ThreadPoolExecutor(1)
+    lookup = thread.submit(look_up, url.raw_host.decode("ascii"), _port(url))
+    thread.shutdown(wait=False)
+    addresses = lookup.result(timeout_seconds)
+    if not (allow_private or all(map(is_public, addresses))):
+        raise ParameterError(
+            "url",
+            f"{url.host} is a private or loopback address; use a public one, "
+            "or set EXCESSWATCH_WEBHOOK_ALLOW_PRIVATE=true",
+        )
+    return addresses

@@ -1,0 +1,111 @@
+"""An alert, as it is stored, served and sent."""
+
+from dataclasses import dataclass
+from datetime import date, datetime, time, timedelta
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from app import clock
+
+Kind = Literal["heat", "excess", "feed"]
+HeatRuleName = Literal["meteoswiss", "learned", "custom"]
+RuleName = Literal[HeatRuleName, "excess", "stale_feed", "failed_run", "failed_webhook"]
+Status = Literal["issued", "updated", "ended", "cancelled", "expired"]
+OPEN: tuple[Status, ...] = ("issued", "updated")
+
+
+def _figure(description: str, example: float) -> Any:
+    return Field(None, description=description, examples=[example])
+
+
+class Notice(BaseModel):
+    """What a rule has to say."""
+
+    model_config = ConfigDict(frozen=True)
+
+    kind: Kind
+    rule: RuleName
+    subject: str | None = Field(
+        None,
+        description="Tells a rule's alerts apart: a subscriber's threshold, a feed, a kind of run.",
+        examples=[None],
+    )
+    area: str | None = Field(None, description="Null for a feed alert.", examples=["CH03"])
+    area_name: str | None = Field(None, examples=["Northwestern Switzerland"])
+    level: int | None = Field(
+        None, description="2, 3 or 4 for `meteoswiss`; other rules have none.", examples=[4]
+    )
+    start: date = Field(description="The episode's first day.")
+    end: date | None = Field(description="Its last day; null while a fault lasts.")
+    status: Status = Field(
+        description="`issued` and `updated` are open. `expired` means that the data stopped, "
+        "and is no all-clear."
+    )
+    headline: str = Field(examples=["Heat level 4 in Northwestern Switzerland, 1 to 7 Jul 2015"])
+    description: str = Field(description="What is expected, for whom, and on what it rests.")
+    ages: list[str] = Field(
+        [], description="The age groups with a signal of excess.", examples=[["80+"]]
+    )
+    peak_c: float | None = _figure("The highest daily mean temperature.", 29.2)
+    heat_deaths: float | None = _figure("Expected from the episode, given heat curves.", 41.5)
+    heat_deaths_lower: float | None = _figure("One end of the 95% interval.", 28.1)
+    heat_deaths_upper: float | None = _figure("One end of the 95% interval.", 55.0)
+    excess: float | None = _figure("Excess deaths of all ages in the episode's weeks.", 310.5)
+    excess_lower: float | None = _figure("One end of the 95% interval.", 180)
+    excess_upper: float | None = _figure("One end of the 95% interval.", 440)
+    expires_at: datetime | None = Field(
+        None, description="From then on this revision is not sent as a warning."
+    )
+
+    @property
+    def is_open(self) -> bool:
+        return self.status in OPEN
+
+
+class Revision(BaseModel):
+    revision: int
+    at: datetime
+    status: Status
+    level: int | None
+    start: date
+    end: date | None
+
+
+class Alert(Notice):
+    id: int = Field(examples=[31])
+    uid: str = Field(description="Unique across installations; CAP and Atom build on it.")
+    revision: int = Field(description="Counts from 1. The highest one holds.", examples=[1])
+    issued_at: datetime
+    updated_at: datetime
+    simulated: bool = Field(description="Whether the data are made up, as in the demo.")
+    official: Literal[False] = Field(False, description="Alerts are computed, never official.")
+
+
+class AlertDetail(Alert):
+    history: list[Revision] = Field(description="Every revision, the first one first.")
+
+    def row(self) -> dict[str, Any]:
+        return {"id": self.id} | self.model_dump(mode="json", exclude={"history"})
+
+
+@dataclass(frozen=True)
+class Change:
+    notice: Notice
+    alert: AlertDetail | None = None
+    """The alert that it revises; None for a new one."""
+
+
+def closing(alert: AlertDetail, status: Status, reason: str, **fields: Any) -> Change:
+    """Close an alert. Figures that `fields` do not renew are dropped: they no longer hold."""
+    kept = {"kind", "rule", "subject", "area", "area_name", "level", "start", "end", "ages"}
+    closed = {
+        "status": status,
+        "headline": f"{status.capitalize()}: {fields.pop('headline', alert.headline)}",
+        "description": reason,
+    }
+    return Change(Notice(**alert.model_dump(include=kept) | fields | closed), alert)
+
+
+def end_of(day: date) -> datetime:
+    return datetime.combine(day + timedelta(1), time(), clock.SWISS_TIME)

@@ -1,0 +1,83 @@
+"""Heat rules, and the episodes that they find in one area's daily mean temperatures."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from app.alerts.alert import HeatRuleName
+from models.arrays import Bools, Floats
+
+GAP_DAYS = 2
+"""Hot days with at most so many cooler ones between them are one episode."""
+MAX_DURATION_DAYS = 7
+
+
+class Threshold(NamedTuple):
+    temp_c: float
+    duration_days: int
+    level: int | None = None
+
+    def __str__(self) -> str:
+        days = "a day" if self.duration_days == 1 else f"{self.duration_days} days running"
+        return f"{round(self.temp_c, 2):g} °C or more on {days}"
+
+
+@dataclass(frozen=True)
+class HeatRule:
+    name: HeatRuleName
+    thresholds: tuple[Threshold, ...]
+
+    @property
+    def subject(self) -> str | None:
+        return str(self.thresholds[0]) if self.name == "custom" else None
+
+
+METEOSWISS = HeatRule("meteoswiss", (Threshold(25, 1, 2), Threshold(25, 3, 3), Threshold(27, 3, 4)))
+
+
+def learned_rule(temp_c_by_duration: Mapping[int, float]) -> HeatRule:
+    pairs = sorted(temp_c_by_duration.items())
+    return HeatRule("learned", tuple(Threshold(temp_c, days) for days, temp_c in pairs))
+
+
+class Episode(NamedTuple):
+    """Positions in the series, both inclusive."""
+
+    first: int
+    last: int
+    level: int | None
+
+
+def spans(marked: Bools, gap: int = 0) -> list[tuple[int, int]]:
+    """Return the first and last position of each stretch, bridging up to `gap` unmarked ones."""
+    positions = np.flatnonzero(marked)
+    parts = np.split(positions, np.flatnonzero(np.diff(positions) > gap + 1) + 1)
+    return [(int(part[0]), int(part[-1])) for part in parts if len(part)]
+
+
+def find_episodes(
+    rule: HeatRule, temp_c: Floats, allowance_c: Floats | float = 0.0
+) -> list[Episode]:
+    """A day counts if it misses a threshold by less than its allowance; NaN never does."""
+    hot, level = np.zeros(len(temp_c), dtype=bool), np.zeros(len(temp_c), dtype=int)
+    for threshold in rule.thresholds:
+        # Rounded, so that a mean of several values of 25.0 is not 24.999...
+        shortfall_c = np.round(threshold.temp_c - temp_c, 6)
+        for first, last in spans((shortfall_c <= 0) | (shortfall_c < allowance_c)):
+            if last - first + 1 >= threshold.duration_days:
+                run = slice(first, last + 1)
+                hot[run], level[run] = True, np.maximum(level[run], threshold.level or 0)
+    return [
+        Episode(first, last, int(level[first : last + 1].max()) or None)
+        for first, last in spans(hot, GAP_DAYS)
+    ]
+
+
+def daily_levels(rule: HeatRule, temp_c: Floats) -> list[int | None]:
+    """Return the level of the episode that each day lies in: 1 outside any, None if unknown."""
+    levels: list[int | None] = [1 if known else None for known in np.isfinite(temp_c)]
+    for first, last, level in find_episodes(rule, temp_c):
+        levels[first : last + 1] = [level] * (last - first + 1)
+    return levels

@@ -1,0 +1,118 @@
+"""What becomes of one area's heat alerts under one rule. Days are positions in the series."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from app.alerts.episodes import GAP_DAYS, Episode, HeatRule, find_episodes
+from models.arrays import Bools, Floats
+
+MARGIN_C = 1.0
+"""A day that was warned of keeps counting until it lies this far below the threshold."""
+LAPSE_DAYS = 10
+"""How long after its last hot day an alert waits for the temperatures that would end it."""
+
+
+class Known(NamedTuple):
+    """An alert that exists."""
+
+    id: int
+    episode: Episode
+    is_open: bool
+
+
+class Step(NamedTuple):
+    id: int | None
+    outcome: Literal["issued", "updated", "ended", "cancelled", "expired", "merged"]
+    episode: Episode
+
+
+@dataclass(frozen=True)
+class Series:
+    temp_c: Floats
+    trusted: Bools
+    """Measured, or freshly forecast. Other days may raise an alert, but never lower one."""
+    today: int
+
+
+def advance(rule: HeatRule, series: Series, alerts: Sequence[Known]) -> Iterator[Step]:
+    """Yield what has to change. Once it has, the same series yields nothing."""
+    waiting = sorted((alert for alert in alerts if alert.is_open), key=lambda a: a.id)
+    closed = [alert for alert in alerts if not alert.is_open]
+    strict, held = find_episodes(rule, series.temp_c), _held(rule, series, waiting)
+    for episode, followed in zip(held, _pair(held, waiting), strict=True):
+        # The allowance keeps a level that was announced, and never raises one.
+        earned = [e.level for e in strict if _distance(e, episode) <= 0]
+        ceiling = max(filter(None, [*earned, *(a.episode.level for a in followed)]), default=None)
+        episode = episode._replace(level=ceiling and min(ceiling, episode.level or ceiling))
+        if followed:
+            waiting = [alert for alert in waiting if alert not in followed]
+            yield from _follow(rule, series, followed[0], episode)
+            yield from (Step(alert.id, "merged", alert.episode) for alert in followed[1:])
+        elif earned and _is_current(series, episode):
+            earlier = next((a for a in closed if _belong_together(a.episode, episode)), None)
+            closed = [alert for alert in closed if alert != earlier]
+            yield Step(earlier and earlier.id, "issued", episode)
+    for alert in waiting:
+        yield Step(alert.id, "cancelled" if alert.episode.last >= 0 else "expired", alert.episode)
+
+
+def _held(rule: HeatRule, series: Series, alerts: Sequence[Known]) -> list[Episode]:
+    """Find the episodes, giving the days that were warned of the benefit of the doubt."""
+    warned = np.zeros(len(series.temp_c), dtype=bool)
+    for alert in alerts:
+        warned[max(alert.episode.first, 0) : max(alert.episode.last + 1, 0)] = True
+    temp_c = np.where(warned & ~series.trusted, np.inf, series.temp_c)
+    return find_episodes(rule, temp_c, MARGIN_C * warned)
+
+
+def _distance(a: Episode, b: Episode) -> int:
+    return max(a.first - b.last, b.first - a.last, 0)
+
+
+def _belong_together(a: Episode, b: Episode) -> bool:
+    return _distance(a, b) <= GAP_DAYS + 1
+
+
+def _pair(episodes: Sequence[Episode], alerts: Sequence[Known]) -> list[list[Known]]:
+    """Give each alert to the nearest episode; of one that has split, to the first part."""
+    followers: list[list[Known]] = [[] for _ in episodes]
+    for alert in alerts:
+        distance, nearest = min(
+            ((_distance(alert.episode, episode), i) for i, episode in enumerate(episodes)),
+            default=(np.inf, 0),
+        )
+        if distance <= GAP_DAYS + 1:
+            followers[nearest].append(alert)
+    return followers
+
+
+def _is_current(series: Series, episode: Episode) -> bool:
+    """Without a forecast, heat that lasted until yesterday may well go on."""
+    return episode.last >= series.today - (not series.trusted[series.today])
+
+
+def _follow(rule: HeatRule, series: Series, alert: Known, episode: Episode) -> Iterator[Step]:
+    old = alert.episode
+    if old.first < 0 == episode.first:
+        episode = episode._replace(first=old.first)
+    if episode.last < series.today and not _may_resume(rule, series, episode):
+        yield Step(alert.id, "ended", episode)
+    elif episode.last + LAPSE_DAYS < series.today:
+        yield Step(alert.id, "expired", episode)
+    elif episode.level != old.level or any(
+        # A date that moves within the past is no news.
+        was != now and max(was, now) >= series.today - is_end
+        for is_end, (was, now) in enumerate(((old.first, episode.first), (old.last, episode.last)))
+    ):
+        yield Step(alert.id, "updated", episode)
+
+
+def _may_resume(rule: HeatRule, series: Series, episode: Episode) -> bool:
+    """Return whether the episode would go on if every doubtful day after it were hot."""
+    day = np.arange(len(series.temp_c))
+    temp_c = np.where(series.trusted & (day > episode.last), series.temp_c, np.inf)
+    worst = find_episodes(rule, temp_c, MARGIN_C * (day >= series.today))
+    return worst[0].last > episode.last

@@ -1,0 +1,135 @@
+"""The outbox: one row for each event and receiver. Whoever changes it holds `lock_outbox`."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Any
+from uuid import uuid4
+
+from sqlalchemy import ColumnElement, Connection, and_, case, exists, func, or_, select, update
+
+from app import clock
+from app.alerts.alert import Alert
+from app.errors import ConflictError, NotFoundError
+from app.store.database import lock, upsert
+from app.store.tables.alerts import alerts, attempts, deliveries, webhooks
+
+TEST = "webhook.test"
+PENDING = deliveries.c.status == "pending"
+
+
+def lock_outbox(db: Connection) -> None:
+    lock(db, "outbox")
+
+
+def enqueue(
+    db: Connection,
+    webhook_id: int,
+    type: str,
+    body: bytes,
+    expires_at: datetime | None = None,
+    alert: Alert | None = None,
+    once: str | None = None,
+) -> str:
+    """Return the message's id. A second event with the same `once` is dropped."""
+    message_id, now = f"msg_{uuid4().hex}", clock.now()
+    row = upsert(db, deliveries).values(
+        message_id=message_id,
+        webhook_id=webhook_id,
+        once=f"alert {alert.id} {alert.revision}" if alert else once,
+        type=type,
+        alert_id=alert and alert.id,
+        revision=alert and alert.revision,
+        body=body,
+        status="pending",
+        created_at=now,
+        due_at=now,
+        expires_at=expires_at,
+        attempts=0,
+        failures=0,
+    )
+    db.execute(row.on_conflict_do_nothing())
+    return message_id
+
+
+def supersede(db: Connection, webhook_id: int, alert_id: int) -> None:
+    same = (deliveries.c.webhook_id == webhook_id, deliveries.c.alert_id == alert_id)
+    db.execute(update(deliveries).where(PENDING, *same).values(status="superseded"))
+
+
+def told_of(db: Connection, alert_ids: Sequence[int]) -> dict[tuple[int, int], tuple[int, bool]]:
+    """By alert and webhook: the last revision queued, and whether any has arrived."""
+    pair = deliveries.c["alert_id", "webhook_id"]
+    arrived = func.max(case((deliveries.c.status == "delivered", 1), else_=0))
+    query = select(*pair, func.max(deliveries.c.revision), arrived).group_by(*pair)
+    rows = db.execute(query.where(deliveries.c.alert_id.in_(alert_ids)))
+    return {(alert, webhook): (revision, bool(has)) for alert, webhook, revision, has in rows}
+
+
+def is_due(now: datetime) -> ColumnElement[bool]:
+    """For deliveries joined to their webhooks."""
+    other = deliveries.alias()
+    # This keeps an alert's events in order: one waits while the one before is on its way.
+    is_behind = exists().where(
+        other.c.alert_id == deliveries.c.alert_id,
+        other.c.webhook_id == deliveries.c.webhook_id,
+        other.c.leased_until > now,
+    )
+    return and_(
+        PENDING,
+        deliveries.c.due_at <= now,
+        or_(deliveries.c.leased_until.is_(None), deliveries.c.leased_until <= now),
+        or_(webhooks.c.paused_until.is_(None), webhooks.c.paused_until <= now),
+        or_(webhooks.c.disabled_at.is_(None), deliveries.c.type == TEST),
+        ~is_behind,
+    )
+
+
+def has_due(db: Connection, now: datetime) -> bool:
+    query = select(deliveries.c.id).join_from(deliveries, webhooks).where(is_due(now))
+    return db.scalar(query.limit(1)) is not None
+
+
+def list_deliveries(
+    db: Connection, webhook_id: int, status: str | None = None, message_id: str | None = None
+) -> list[dict[str, Any]]:
+    """Return a webhook's deliveries with their attempts, the newest first."""
+    chosen = [deliveries.c.webhook_id == webhook_id]
+    chosen += [deliveries.c.status == status] if status else []
+    chosen += [deliveries.c.message_id == message_id] if message_id else []
+    logs = defaultdict(list)
+    tried = select(attempts).join_from(attempts, deliveries).where(*chosen)
+    for attempt in db.execute(tried.order_by(attempts.c.number)):
+        logs[attempt.message_id].append(attempt._asdict())
+    query = select(deliveries, webhooks.c["paused_until"], webhooks.c["disabled_at"])
+    query = query.join_from(deliveries, webhooks).where(*chosen).order_by(deliveries.c.id.desc())
+    return [
+        row._asdict()
+        | {
+            "id": row.message_id,
+            "attempts": logs[row.message_id],
+            "next_attempt_at": max(row.due_at, row.paused_until or row.due_at)
+            if row.status == "pending" and (row.type == TEST or not row.disabled_at)
+            else None,
+        }
+        for row in db.execute(query)
+    ]
+
+
+def redeliver(db: Connection, webhook_id: int, message_id: str) -> None:
+    """Queue an event again, with its id and body, unless it would now mislead."""
+    lock_outbox(db)
+    now = clock.now()
+    this = (deliveries.c.webhook_id == webhook_id, deliveries.c.message_id == message_id)
+    query = select(deliveries, alerts.c.revision.label("newest"), webhooks.c.disabled_at)
+    row = db.execute(query.select_from(deliveries.join(webhooks).outerjoin(alerts)).where(*this))
+    if (found := row.first()) is None:
+        raise NotFoundError(f"there is no such delivery: see /v1/webhooks/{webhook_id}/deliveries")
+    if found.revision != found.newest:
+        raise ConflictError(f"alert {found.alert_id} has changed since; redeliver its newest event")
+    if found.expires_at and found.expires_at <= now:
+        raise ConflictError("this event has expired, and is not sent as new; see /v1/alerts")
+    if found.disabled_at:
+        raise ConflictError("this webhook is disabled; a test event that arrives enables it")
+    db.execute(update(deliveries).where(*this).values(status="pending", due_at=now, failures=0))
+    db.execute(update(webhooks).where(webhooks.c.id == webhook_id).values(paused_until=None))
