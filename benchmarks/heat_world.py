@@ -1,7 +1,9 @@
 """Made-up summers with known heat curves, on any graph of areas."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -29,7 +31,7 @@ class World:
     deaths: Ints
     planted: Floats
     """A covariate that steepens the curve."""
-    null: Floats
+    inert: Floats
     """One of the same kind that does nothing."""
     spline: HeatSpline
     coefficients: Floats
@@ -58,8 +60,14 @@ class World:
             borders=self.borders,
         )
 
-    def write(self, folder: Path, areas: list[str]) -> list[Path]:
-        """Write deaths, temperature and population as tidy tables."""
+    def write(self, folder: Path, cantons: Mapping[str, str]) -> list[Path]:
+        """Write it all as tidy tables, in the order of import. `cantons` holds each area's."""
+        areas = list(cantons)
+        covariates = {"planted": self.planted, "inert": self.inert}
+        listing = {"area": areas, "name": areas, "canton": cantons.values(), **covariates}
+        pd.DataFrame(listing).to_csv(folder / "areas.csv", index=False)
+        pairs = pd.DataFrame(np.take(areas, self.borders), columns=["area", "neighbour"])
+        pairs.to_csv(folder / "neighbours.csv", index=False)
         counted = np.array([f"{year}-12-31" for year in (self.years[0] - 1, *self.years)])
         tables = {
             "deaths": (_dates(self.years, 0), self.deaths),
@@ -72,7 +80,7 @@ class World:
             if name != "temp_c":
                 table.insert(0, "age", "65+")
             table.to_csv(folder / f"{name}.csv")
-        return [folder / f"{name}.csv" for name in tables]
+        return [folder / f"{name}.csv" for name in ("areas", "neighbours", *tables)]
 
 
 def _dates(years: Ints, lead_days: int) -> np.ndarray:
@@ -113,7 +121,7 @@ def simulate(
     cold = 0.006 * np.maximum(usual_c[45] - usual_c, 0)
     design = np.column_stack([spline.basis(usual_c), np.ones(len(usual_c))])
     national, steeper = np.linalg.lstsq(design, np.column_stack([heat + cold, heat]))[0][:4].T
-    planted, null = field(0.3), field(0.3)
+    planted, inert = field(0.3), field(0.3)
     coefficients = national + np.outer(0.4 * planted, steeper)
     coefficients += 0.05 * np.column_stack([field(0.3) for _ in national])
 
@@ -123,15 +131,32 @@ def simulate(
         ..., None
     ]
     deaths = rng.poisson(_DEATHS_PER_PERSON_DAY * people * np.exp(log_rate))
-    return World(years, people, borders, temp_c, deaths, planted, null, spline, coefficients)
+    return World(years, people, borders, temp_c, deaths, planted, inert, spline, coefficients)
 
 
-def municipalities(folder: Path, count: int) -> tuple[pd.DataFrame, tuple[tuple[int, int], ...]]:
-    """Return the `count` real municipalities nearest to Zurich, with `people` of 65 and over."""
+class Places(NamedTuple):
+    cantons: dict[str, str]
+    """By the code of each area."""
+    people: Floats
+    borders: tuple[tuple[int, int], ...]
+
+
+def lattice(side: int, people: float) -> Places:
+    """Return a square of areas of unequal size; its western half is in ZH, the rest in TG."""
+    index = np.arange(side * side).reshape(side, side)
+    across, down = (zip(a[:-1].flat, a[1:].flat, strict=True) for a in (index.T, index))
+    cantons = {str(i + 1): "ZH" if i % side < side / 2 else "TG" for i in index.flat}
+    sizes = np.random.default_rng(0).gamma(3, people / 3, len(cantons)).round()
+    return Places(cantons, sizes, tuple((int(a), int(b)) for a, b in (*across, *down)))
+
+
+def municipalities(folder: Path, count: int) -> Places:
+    """Return the `count` real municipalities nearest to Zurich; `people` are 65 and over."""
     table = pd.read_csv(folder / "municipalities.csv", index_col="bfs")
     people = table["pop_2019"] * table["pct_65plus_2019"] / 100
     table["people"] = people.fillna(people.median()).round().clip(lower=1)
     place = table[["lv95_e", "lv95_n"]]
     table = table.loc[((place - place.loc[261]) ** 2).sum(axis=1).nsmallest(count).index]
     pairs = pd.read_csv(folder / "neighbours.csv").apply(table.index.get_indexer).to_numpy()
-    return table, tuple(map(tuple, pairs[(pairs >= 0).all(axis=1)].tolist()))
+    borders = tuple(map(tuple, pairs[(pairs >= 0).all(axis=1)].tolist()))
+    return Places(table["canton"].rename(str).to_dict(), table["people"].to_numpy(), borders)

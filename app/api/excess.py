@@ -6,8 +6,10 @@ from fastapi import APIRouter, Query, Response
 from pydantic import Field
 
 from app.api.dependencies import Store
+from app.api.maps import AS_CSV_OR_MAP, MapPaging
 from app.api.parameters import RunQuery, SharedFilters
-from app.api.tables import AS_CSV, GroupedRow, Paging, Table
+from app.api.tables import GroupedRow, Table
+from app.errors import ParameterError
 from app.results.cumulative import cumulative_rows
 from app.results.excess import excess_rows
 from app.store.runs import find_run
@@ -61,11 +63,11 @@ class Excess(GroupedRow):
     )
 
 
-@router.get("/v1/excess", response_model=Table[Excess], responses=AS_CSV)
+@router.get("/v1/excess", response_model=Table[Excess], responses=AS_CSV_OR_MAP)
 def list_excess(
     database: Store,
     filters: SharedFilters,
-    page: Paging,
+    page: MapPaging,
     run: RunQuery = "weekly",
     cumulative: Annotated[
         bool, Query(description="Running totals: each row also holds the periods before it.")
@@ -78,5 +80,8 @@ def list_excess(
     """
     with database.read() as db:
         found = find_run(db, run)
-        rows = (cumulative_rows if cumulative else excess_rows)(db, found, filters)
-        return page.reply(Excess, rows, found.info)
+        if found.detail.kind == "heat":
+            cause = f"run {found.detail.id} is a heat study, which has no expected deaths"
+            raise ParameterError("run", f"{cause}; use `weekly`, or see /v1/heat/burden")
+        rows = (cumulative_rows if cumulative else excess_rows)(db, found, page.for_map(filters))
+        return page.reply_or_map(db, Excess, rows, found.info)

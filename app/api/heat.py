@@ -1,6 +1,5 @@
 """Heat curves, the deaths that they imply, and what modifies them."""
 
-from dataclasses import replace
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Response
@@ -8,7 +7,7 @@ from pydantic import BaseModel, Field
 from sqlalchemy import Connection
 
 from app.api.dependencies import Store
-from app.api.maps import AS_CSV_OR_MAP, MapPage, MapPaging
+from app.api.maps import AS_CSV_OR_MAP, MapPaging
 from app.api.parameters import AgeQuery, AreaQuery, FromQuery, RunQuery, SexQuery, ToQuery
 from app.api.tables import AS_CSV, GroupedRow, Paging, Table
 from app.errors import NotFoundError, ParameterError
@@ -38,6 +37,7 @@ def _bound(example: float) -> Any:
 class CurvePoint(BaseModel):
     region: str | None = Field(None, description="With `by=region`.", examples=["CH04"])
     area: str | None = Field(None, description="With `by=area`.", examples=["ZH"])
+    age: str | None = Field(None, description="With `by=age`.", examples=["65+"])
     temp_c: float = Field(description="The mean of a day and the three before.", examples=[26.5])
     percentile: float = Field(description="Among this area's summer days.", examples=[99.0])
     relative_risk: float = Field(
@@ -108,13 +108,6 @@ def _find_heat(db: Connection, name: str) -> tuple[Run, Heat]:
     raise ParameterError("run", f"{cause}; use `heat` or `weekly`")
 
 
-def _for(page: MapPage, filters: Filters) -> Filters:
-    is_by_place = {"area", "region"}.intersection(filters.by)
-    return (
-        replace(filters, by=(*filters.by, "area")) if page.is_map and not is_by_place else filters
-    )
-
-
 @router.get("/v1/heat/curves", response_model=Table[CurvePoint], responses=AS_CSV_OR_MAP)
 def list_heat_curves(
     database: Store,
@@ -144,10 +137,8 @@ def list_heat_curves(
         percentile = percentile or [99.0]
     with database.read() as db:
         found, heat = _find_heat(db, run)
-        rows = curve_rows(heat, _for(page, filters), weighting, temp_c or (), percentile or ())
-        if page.is_map:
-            return page.features(db, heat.frame.geography, rows, found.info)
-        return page.reply(CurvePoint, rows, found.info)
+        rows = curve_rows(heat, page.for_map(filters), weighting, temp_c or (), percentile or ())
+        return page.reply_or_map(db, CurvePoint, rows, found.info)
 
 
 @router.get("/v1/heat/burden", response_model=Table[HeatBurden], responses=AS_CSV_OR_MAP)
@@ -178,10 +169,8 @@ def list_heat_burden(
     )
     with database.read() as db:
         found, heat = _find_heat(db, run)
-        rows = burden_rows(db, heat, _for(page, filters), weighting)
-        if page.is_map:
-            return page.features(db, heat.frame.geography, rows, found.info)
-        return page.reply(HeatBurden, rows, found.info)
+        rows = burden_rows(db, heat, page.for_map(filters), weighting)
+        return page.reply_or_map(db, HeatBurden, rows, found.info)
 
 
 @router.get("/v1/heat/modifiers", response_model=Table[ModifierEffect], responses=AS_CSV)

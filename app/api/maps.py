@@ -1,20 +1,25 @@
 """The table reply as GeoJSON too, for routes whose rows are areas."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal
 
 from fastapi import Depends, Query, Request, Response
+from pydantic import BaseModel
 from pydantic_core import to_json, to_jsonable_python
 from sqlalchemy import Connection
 
 from app.api.tables import AS_CSV, MAX_LIMIT, Page, Rows
 from app.errors import ParameterError
-from app.geography.tree import Geography
+from app.results.filters import Filters
 from app.results.run import RunInfo
 from app.store.boundaries import load_boundaries
+from app.store.releases import load_geography
 
 _MEDIA_TYPE = "application/geo+json"
-_MAX_FEATURES = 50_000
+_MAX_BYTES = 100_000_000
+_TOO_LARGE = (
+    "each row of a map repeats its shape, and these are too many; ask for fewer, or use csv"
+)
 AS_CSV_OR_MAP: dict[int | str, dict[str, Any]] = {
     200: {"content": AS_CSV[200]["content"] | {_MEDIA_TYPE: {"schema": {"type": "object"}}}}
 }
@@ -26,19 +31,26 @@ class MapPage(Page):
     def is_map(self) -> bool:
         return self.format == "geojson"
 
-    def features(
+    def for_map(self, filters: Filters) -> Filters:
+        """A map keeps the areas apart and, unless told, nothing else."""
+        if not self.is_map or {"area", "region"}.intersection(filters.by):
+            return filters
+        return replace(filters, by=(*filters.by * ("by" in self.request.query_params), "area"))
+
+    def reply_or_map(
         self,
         db: Connection,
-        geography: Geography,
+        model: type[BaseModel],
         rows: Rows,
         run: RunInfo | None = None,
         simulated: bool = False,
     ) -> Response:
-        """Answer with all `rows`, each with the shape of its `area` or `region`, or with none."""
-        if len(rows) > _MAX_FEATURES:
-            cause = f"a map holds {_MAX_FEATURES:,} rows at most, and these are {len(rows):,}"
-            raise ParameterError("format", f"{cause}; ask for fewer, or use csv")
-        shapes = load_boundaries(db)
+        """On a map each row has the shape of its `area` or `region`, or none if that is unknown."""
+        if not self.is_map:
+            return self.reply(model, rows, run, simulated)
+        if len(rows) > MAX_LIMIT:
+            raise ParameterError("format", _TOO_LARGE)
+        shapes, geography = load_boundaries(db), load_geography(db)
         if not shapes:
             cause = "a map needs boundaries: `excesswatch import` a GeoJSON or TopoJSON file"
             raise ParameterError("format", cause)
@@ -49,11 +61,15 @@ class MapPage(Page):
         made = to_jsonable_python(rows[:], inf_nan_mode="null")
         codes = [row.get("area") or row["region"] for row in made]
         outline = outlines(set(codes), shapes, geography)
+        sizes = {code: len(to_json(geometry)) for code, geometry in outline.items()}
+        if sum(map(sizes.__getitem__, codes)) > _MAX_BYTES:
+            raise ParameterError("format", _TOO_LARGE)
+        names = {code: area.name for code, area in geography.areas.items()}
         features = [
             {
                 "type": "Feature",
                 "geometry": outline[code],
-                "properties": {"name": geography.areas[code].name, **row, **label},
+                "properties": {"name": names.get(code, code), **row, **label},
             }
             for code, row in zip(codes, made, strict=True)
         ]

@@ -57,6 +57,11 @@ class Curve:
         """Each draw's minimum mortality temperature, between the 25th and 90th percentile."""
         return self._minimum[0]
 
+    @property
+    def mmp(self) -> Floats:
+        """The percentile of `mmt_c`."""
+        return self.percentile(self.mmt_c).clip(*_MMT_PERCENTILES)
+
     def relative_risk(self, temp_c: Floats) -> Floats:
         """Return (..., draw), against each draw's own minimum."""
         log_risk = self.spline.basis(temp_c.ravel()) @ self.coefficients - self._minimum[1]

@@ -2,9 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 
-from rich.table import Column, Table
-
-from app.inputs.wording import strata_label
 from app.results.filters import Filters
 from app.results.rows import Row
 from app.store.database import Database
@@ -13,7 +10,9 @@ from app.store.runs import find_run
 from app.studies.heat.burden import burden_rows
 from app.studies.heat.curves import curve_rows
 from app.studies.heat.modifiers import ModifierEffect
-from workers.cli.console import notes, results
+from models.strata import ALL_AGES
+from workers.cli.console import results
+from workers.cli.findings import print_heading, table
 
 
 def print_heat(database: Database, run_id: int) -> None:
@@ -26,11 +25,8 @@ def print_heat(database: Database, run_id: int) -> None:
         (total,) = burden_rows(db, heat, Filters(by=()))[:]
         years = burden_rows(db, heat, Filters(by=("year",)))[:]
         effects = load_modifiers(db, run_id, propagate=True)
-    for note in run.detail.notes:
-        notes.print(note)
-    label = ", from SIMULATED data" * run.detail.simulated
-    people = strata_label(run.frame.grid.strata)
-    results.print(f"Run {run_id}: heat in {', '.join(heat.everywhere)} ({people}){label}")
+    age = run.frame.grid.strata.ages[0]
+    print_heading(run, "heat deaths" if age == ALL_AGES else f"heat deaths at {age}")
     results.print(f"Minimum mortality temperature: {_estimate(total, 'mmt_c', '.1f')} °C")
     risk = _estimate(hot, "relative_risk", ".2f")
     results.print(f"Relative risk at the 99th percentile, {hot['temp_c']:.1f} °C: {risk}")
@@ -57,8 +53,7 @@ def _modifier(effect: ModifierEffect) -> list[str]:
 
 
 def _print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    columns = (Column(name, justify="right") for name in headings[1:])
-    table = Table(headings[0], *columns, box=None, pad_edge=False)
+    shown = table(headings[:1], headings[1:])
     for row in rows:
-        table.add_row(*row)
-    results.print(table)
+        shown.add_row(*row)
+    results.print(shown)

@@ -26,7 +26,9 @@ PER_PEOPLE = 100_000
 
 
 def mean_and_interval(draws: Floats) -> tuple[Floats, Floats, Floats]:
-    return draws.mean(axis=-1), *interval(draws)
+    """Where nearly all draws lie on a bound, as an MMT's may, the interval reaches to the mean."""
+    mean, (lower, upper) = draws.mean(axis=-1), interval(draws)
+    return mean, np.minimum(lower, mean), np.maximum(upper, mean)
 
 
 def share_above(draws: Floats, others: Floats) -> Floats:
@@ -86,7 +88,7 @@ class Burden:
         """Return `FIGURES` for each group of periods."""
         found = self._average if nodes == self.heat.everywhere else self.draws(nodes)
         curve = self.heat.curve(nodes, weighting)
-        found = found | {"mmt_c": curve.mmt_c, "mmp": curve.percentile(curve.mmt_c)}
+        found = found | {"mmt_c": curve.mmt_c, "mmp": curve.mmp}
         compared = "heat_rate" if np.isfinite(self._average["heat_rate"]).any() else "heat_fraction"
         estimates = [part for name in _ESTIMATES for part in mean_and_interval(found[name])]
         estimates.append(share_above(found[compared], self._average[compared]))

@@ -23,6 +23,7 @@ from models.latent.model import Fitter
 from workers.pipeline.fits import Progress, no_progress
 from workers.pipeline.heat.inputs import load_summers
 from workers.pipeline.heat.modifiers import choose_modifiers, estimate_modifiers
+from workers.pipeline.record import years_label
 
 _ENOUGH_SUMMERS = 3
 _MAX_DISPERSION = 2.0
@@ -71,7 +72,7 @@ def compute_heat(
     progress("heat deaths", 1, 1)
 
     chosen = {
-        "years": "-".join(map(str, np.unique(summers.years[[0, -1]]))),
+        "years": years_label(summers.years.tolist()),
         "age": str(grid.strata.ages[0]),
         "level": geography.level(grid.areas[0]),
         "grain": grid.periods.grain,
