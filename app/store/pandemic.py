@@ -28,8 +28,9 @@ def save_split(db: Connection, run_id: int, split: Split) -> None:
     db.execute(insert(decompositions).values(run_id=run_id, axis=split.axis), row)
 
 
-def stored_axes(db: Connection, run_id: int) -> set[str]:
-    return set(db.scalars(select(decompositions.c.axis).where(decompositions.c.run_id == run_id)))
+def stored_axes(db: Connection, run_id: int) -> list[Axis]:
+    query = select(decompositions.c.axis).filter_by(run_id=run_id).order_by(decompositions.c.axis)
+    return list(db.scalars(query))
 
 
 def load_split(db: Connection, run_id: int, axis: Axis) -> Split:

@@ -18,7 +18,7 @@ class Series:
     group: Ints
     """Which pair of betas holds for each cell."""
     means: Floats
-    """(week, part, imputation): the draws of expected deaths that the betas are fitted under."""
+    """(week, part, draw): of the mean expected deaths."""
     counts: Counts
     """(week, part, draw): expected deaths from the posterior predictive."""
 
@@ -29,6 +29,8 @@ class Series:
 
 @dataclass(frozen=True)
 class Decomposition(Series):
+    """Its `means` are only the few draws, or imputations, that the betas were fitted under."""
+
     betas: Floats
     """(beta1 or beta2, group, imputation, draw)."""
 
@@ -69,7 +71,8 @@ class Decomposition(Series):
         if weeks.sum() < 3:
             return np.array([np.nan])
         confirmed = self.confirmed.sum(axis=1, where=cells)[weeks]
-        expected = self.counts.sum(axis=1, where=cells[..., None], dtype=float)
+        parts = cells.any(axis=0)
+        expected = (self.counts[:, parts] * cells[:, parts, None]).sum(axis=1, dtype=float)
         excess = (self.observed.sum(axis=1, where=cells)[:, None] - expected)[weeks]
         confirmed, excess = confirmed - confirmed.mean(), excess - excess.mean(axis=0)
         return confirmed @ excess / np.sqrt((confirmed @ confirmed) * (excess**2).sum(axis=0))

@@ -7,19 +7,21 @@ from importlib.resources import files
 
 import numpy as np
 
+from models.choices import Engine
 from models.latent.model import Posterior, Problem
 
 
 @cache
-def _engine_fingerprint() -> bytes:
+def _engine_fingerprint(engine: Engine) -> bytes:
     """Any change to the engine's code starts a new cache."""
-    sources = sorted(files("models.latent").iterdir(), key=lambda source: source.name)
+    packages = ["models.latent", *["models.nuts"] * (engine == "pymc")]
+    sources = [s for p in packages for s in sorted(files(p).iterdir(), key=lambda s: s.name)]
     code = b"".join(source.read_bytes() for source in sources if source.name.endswith(".py"))
     return hashlib.sha256(code).digest()
 
 
 def fit_key(problem: Problem) -> str:
-    digest = hashlib.sha256(_engine_fingerprint())
+    digest = hashlib.sha256(_engine_fingerprint(problem.engine))
     choices = (problem.model, problem.seed, problem.draws, problem.discard, problem.engine)
     digest.update(repr(choices).encode())
     columns = [problem.columns[name] for name in sorted(problem.model.reads())]

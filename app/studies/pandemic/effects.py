@@ -32,7 +32,7 @@ def effect_rows(db: Connection, run: Run, filters: Filters) -> list[Row]:
         raise ParameterError(
             "by" if filters.by else axis,
             f"run {run.detail.id} has no decomposition by {axis}, as its notes say; "
-            f"it has {', '.join(sorted(stored))}",
+            f"it has {', '.join(stored)}",
         )
     split = load_split(db, run.detail.id, axis)
     if axis in ("age", "sex"):
@@ -51,7 +51,7 @@ def effect_rows(db: Connection, run: Run, filters: Filters) -> list[Row]:
     return rows
 
 
-def _axes_of(db: Connection, run: Run) -> set[str]:
+def _axes_of(db: Connection, run: Run) -> list[Axis]:
     if run.detail.kind != "pandemic":
         cause = f"run {run.detail.id} is a {run.detail.kind} run; use a pandemic study"
         raise ParameterError("run", cause)

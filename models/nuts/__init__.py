@@ -1,0 +1,1 @@
+"""The reference engine: declared models compiled to PyMC, and sampled by nutpie."""

@@ -1,0 +1,128 @@
+"""Compile a PyMC model, run its chains, and judge them.
+
+R-hat and effective sample size: Vehtari et al. (2021), doi:10.1214/20-BA1221.
+"""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from models.arrays import Floats
+from models.nuts.libraries import az, from_pyfunc, nutpie, pm, pt, pytensor
+
+Data = Mapping[str, NDArray[Any]]
+
+
+@dataclass(frozen=True)
+class Effort:
+    chains: int
+    tune: int
+    draws: int
+    """Of each chain."""
+    target_accept: float
+    low_rank: bool = False
+    """Whether the mass matrix learns correlations, which takes longer to tune."""
+
+
+@dataclass(frozen=True)
+class Chains:
+    draws: Floats
+    """(chain, draw, parameter)."""
+    divergences: int
+    tuning_steps: int
+    steps: int
+    """Gradients that the draws took, after those of the tuning."""
+
+    def r_hat(self) -> Floats:
+        return np.array([az.rhat(one) for one in np.moveaxis(self.draws, -1, 0)])
+
+    def ess(self) -> Floats:
+        """Return each parameter's bulk effective sample size."""
+        return np.array([az.ess(one) for one in np.moveaxis(self.draws, -1, 0)])
+
+
+class Sampler:
+    """A model's density and gradient, compiled once for data of any size.
+
+    nutpie's own compiler fixes the sizes, and takes a minute in every process. This function is
+    kept on disk by PyTensor. It goes through Numba alone, so no C compiler is needed.
+    """
+
+    def __init__(self, model: Any, output: Any) -> None:
+        """`output` is the vector to record."""
+        self._types = {data.name: data.dtype for data in model.data_vars}
+        inputs = {data: data.type() for data in model.data_vars}
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Loop fusion failed")
+            density = pytensor.graph.rewrite_graph(model.logp(), ("canonicalize", "stabilize"))
+            slopes = pt.concatenate([g.ravel() for g in pt.grad(density, model.value_vars)])
+            outputs = [density, slopes, *model.replace_rvs_by_values([output])]
+            self._function = pm.pytensorf.compile(
+                [*model.value_vars, *inputs.values()],
+                pytensor.clone_replace(outputs, inputs),
+                mode="NUMBA",
+                on_unused_input="ignore",
+            ).vm.jit_fn
+            self._shapes = pytensor.function(
+                [*inputs.values()],
+                pytensor.clone_replace([variable.shape for variable in model.free_RVs], inputs),
+                mode=pytensor.Mode("py", "fast_run"),
+                on_unused_input="ignore",
+            )
+
+    def run(self, data: Data, effort: Effort, seed: int) -> Chains:
+        """The chains take turns on one thread: fits run side by side, in their own processes."""
+        # Another layout or type of array would make Numba compile again.
+        arrays = [np.array(data[name], kind, order="C") for name, kind in self._types.items()]
+        shapes = [tuple(shape.tolist()) for shape in self._shapes(*arrays)]
+        edges = np.cumsum([0, *(np.prod(shape, dtype=int) for shape in shapes)]).tolist()
+        point = np.zeros(edges[-1])
+        views = [point[a:b].reshape(s) for a, b, s in zip(edges, edges[1:], shapes, strict=False)]
+
+        def evaluate(at: Floats) -> Any:
+            point[:] = at
+            return self._function(*views, *arrays)
+
+        def density(at: Floats) -> tuple[float, Floats]:
+            value, slopes, _ = evaluate(at)
+            return float(value), slopes
+
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*is faster on contiguous arrays")
+            shape = evaluate(point)[2].shape  # the first call compiles
+        compiled = from_pyfunc(
+            len(point),
+            lambda: density,
+            lambda *seeds: lambda at: {"output": evaluate(at)[2]},
+            [np.dtype(float)],
+            [shape],
+            ["output"],
+            make_initial_point_fn=lambda s: np.random.default_rng(s).uniform(-1, 1, len(point)),
+        )
+        running = nutpie.sample(
+            compiled,
+            chains=effort.chains,
+            tune=effort.tune,
+            draws=effort.draws,
+            target_accept=effort.target_accept,
+            low_rank_modified_mass_matrix=effort.low_rank,
+            cores=1,
+            seed=seed,
+            progress_bar=False,
+            blocking=False,  # else nutpie answers Ctrl-C with the draws so far
+        )
+        try:
+            trace = running.wait()
+        except KeyboardInterrupt:
+            running.cancel()
+            raise
+        return Chains(
+            trace.posterior["output"].to_numpy(),
+            int(trace.sample_stats["diverging"].sum()),
+            int(trace.warmup_sample_stats["n_steps"].sum()),
+            int(trace.sample_stats["n_steps"].sum()),
+        )

@@ -1,0 +1,181 @@
+"""Expected deaths had there been no pandemic: the weekly model of Riou's supplement, S1.2.
+
+    log rate = age x sex + holiday + trend + temperature (RW2) + season (cyclic RW1)
+               + week (iid) + area (BYM2)
+
+The paper has no term for sex. One fit serves all strata and all the years predicted.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from models.arrays import Floats
+from models.baseline.history import MAX_TRAINING_YEARS, History
+from models.baseline.scores import Scores, pooled, score_draws
+from models.baseline.weather import Weather
+from models.latent.model import (
+    BYM2,
+    IID,
+    RW1,
+    RW2,
+    Fixed,
+    Model,
+    Poisson,
+    Posterior,
+    Problem,
+    Term,
+)
+from models.latent.structures import extend_second_order_walk
+from models.periods import DAYS_PER_YEAR, monday, weekday, year_fraction
+from models.sampling import subseed
+
+DRAWS = 1000
+_SEASONS = 52
+_LEAST_SURVIVING = 0.01
+
+
+class Baseline:
+    """The model that trains on the years before `first_year`, and predicts up to `last_year`."""
+
+    def __init__(self, history: History, first_year: int, last_year: int, seed: int) -> None:
+        self.history, self.seed = history, subseed(seed, "pandemic", first_year)
+        self.target = history.periods.year_slice(first_year, last_year)
+        past = history.periods.year_slice(first_year - MAX_TRAINING_YEARS, first_year - 1)
+        self.trains = np.zeros_like(history.trainable)
+        self.trains[past] = history.trainable[past]
+        self.weather = None
+        if history.temperature is not None:
+            seen, before = self.trains.any(axis=(1, 2)), slice(0, past.stop)
+            self.weather = Weather.of(
+                history.periods, history.temperature, before, seen, DAYS_PER_YEAR
+            )
+
+        periods, areas = history.periods, history.deaths.shape[1]
+        days = periods.middles
+        self.by_period: dict[str, NDArray[Any]] = {
+            "decades": (days - days[past.stop - 1]).astype(float) / (10 * DAYS_PER_YEAR),
+            "season": (year_fraction(days) * _SEASONS).astype(np.int64),
+            "week": (monday(days) - monday(days[past.start : past.start + 1])).astype(int) // 7,
+            "weekday": weekday(days),
+        }
+        self.in_time: tuple[Term, ...] = (
+            Fixed("decades"),
+            RW1("season", _SEASONS, cyclic=True),
+            IID("week", int(self.by_period["week"][self.target.stop - 1]) + 1),
+            *([IID("weekday", 7)] if periods.grain == "day" else []),
+        )
+        self.local: tuple[Term, ...] = (
+            *([Fixed("stratum")] if history.deaths.shape[2] > 1 else []),
+            *([Fixed("holiday")] if np.ptp(history.holidays[past]) else []),
+            *([RW2("temperature", self.weather.size)] if self.weather else []),
+            *([BYM2("area", areas, history.borders)] if areas > 1 else []),
+        )
+
+    @cached_property
+    def people(self) -> Floats:
+        """(period, area, stratum): straight lines between counts, which no death can move."""
+        history = self.history
+        if history.population is None:
+            return np.ones_like(history.deaths)
+        unseen = np.full_like(history.deaths, np.nan)
+        return history.population.exposure(history.periods, unseen, ~history.masked)
+
+    def problem(self) -> Problem:
+        history, trains = self.history, self.trains
+        period, area, stratum = np.nonzero(trains)
+        columns = {name: column[period] for name, column in self.by_period.items()}
+        columns |= {"area": area, "holiday": history.holidays[period, area]}
+        columns["stratum"] = np.eye(trains.shape[2])[stratum, :-1]
+        if self.weather:
+            columns["temperature"] = self.weather.bins[period, area]
+        model = Model(Poisson(), self.local + self.in_time)
+        offset = np.log((self.people * history.completeness)[trains])
+        return Problem(model, columns, history.deaths[trains], offset, self.seed, DRAWS)
+
+
+class Prediction:
+    """Draws for a baseline's target years under the observed weather, made area by area."""
+
+    def __init__(self, baseline: Baseline, posterior: Posterior) -> None:
+        self.baseline, self.converged = baseline, posterior.converged
+        target = baseline.target
+        columns = {name: column[target] for name, column in baseline.by_period.items()}
+        self._in_time = posterior.predict(baseline.in_time, columns).T
+        nothing = np.zeros((DRAWS, 1))
+        self._holiday = posterior.effects.get("holiday", nothing).T
+        self._area = posterior.effects.get("area", nothing).T
+        others = posterior.effects.get("stratum", nothing[:, :0])
+        self._strata = np.exp(np.hstack([others, nothing])).T
+
+        self._bins, self._curve = np.zeros_like(baseline.history.holidays[target], int), nothing.T
+        if weather := baseline.weather:
+            coldest = min(weather.bins[target].min(), 0)
+            self._bins = weather.bins[target] - coldest
+            self._curve = extend_second_order_walk(
+                posterior.effects["temperature"],
+                posterior.hyperparameters["temperature.sd"],
+                below=-coldest,
+                above=max(weather.bins[target].max() + 1 - weather.size, 0),
+                rng=self._rng("extremes"),
+            ).T
+
+    def _rng(self, *purpose: object) -> np.random.Generator:
+        return np.random.default_rng(subseed(self.baseline.seed, *purpose))
+
+    def means(self, area: int, deaths: Floats | None = None) -> Floats:
+        """Return (period, stratum, draw).
+
+        Given `deaths` (period, stratum), the population loses each period's excess from then on.
+        A period whose deaths are NaN costs it nothing.
+        """
+        baseline, history, target = self.baseline, self.baseline.history, self.baseline.target
+        log_rate = self._in_time + self._curve[self._bins[:, area]] + self._area[area]
+        log_rate += history.holidays[target, area, None] * self._holiday
+        rates = np.exp(log_rate)[:, None] * self._strata
+        people = baseline.people[target, area, :, None]
+        if history.population:
+            relative = history.population.relative_draws(history.periods[target], area)
+            people = people * relative[..., np.arange(DRAWS) % relative.shape[-1]]
+        return rates * people if deaths is None else after_losses(rates, people, deaths)
+
+    def counts(self, area: int, means: Floats) -> NDArray[np.int32]:
+        return self._rng("counts", area).poisson(means).astype(np.int32)
+
+
+def after_losses(rates: Floats, people: Floats, deaths: Floats) -> Floats:
+    """Return rate[t] x (people[t] - the excess deaths before t); the first axis is time."""
+    means, lost = np.empty_like(rates), np.zeros_like(rates[0])
+    for t in range(len(rates)):
+        means[t] = rates[t] * np.maximum(people[t] - lost, _LEAST_SURVIVING * people[t])
+        lost += np.nan_to_num(deaths[t, :, None] - means[t])
+    return means
+
+
+@dataclass(frozen=True)
+class Check:
+    """How a prediction met deaths that it had not seen."""
+
+    scores: list[Scores]
+    """For each stratum, over periods and areas."""
+    predicted: Floats
+    """(stratum,): in total, like `observed`."""
+    observed: Floats
+
+
+def check(prediction: Prediction) -> Check:
+    history, target = prediction.baseline.history, prediction.baseline.target
+    final = history.trainable & (history.completeness == 1)
+    deaths = np.where(final, history.deaths, np.nan)[target]
+    known, predicted = ~np.isnan(deaths), np.zeros(deaths.shape[2])
+    parts: list[list[Scores]] = [[] for _ in predicted]
+    for area in range(deaths.shape[1]):
+        means = prediction.means(area)
+        predicted += means.mean(axis=-1).sum(axis=0, where=known[:, area])
+        counts = prediction.counts(area, means)
+        for s in np.flatnonzero(known[:, area].any(axis=0)):
+            parts[s].append(score_draws(deaths[:, area, s], counts[:, s]))
+    return Check(list(map(pooled, parts)), predicted, np.nansum(deaths, axis=(0, 1)))
