@@ -35,4 +35,4 @@ def demo(
         notes.print(f"Other commands use these data with EXCESSWATCH_DATABASE_URL={url}")
         if listener:
             results.print(f"Serving SIMULATED data at {address(listener)} (Ctrl+C stops it)")
-            serve_forever(database, settings, listener)
+            serve_forever(database, settings, listener, schedule=False)

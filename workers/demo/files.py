@@ -1,5 +1,6 @@
 """Write the simulated world as its publishers would."""
 
+import json
 from collections.abc import Iterator
 from datetime import date, timedelta
 
@@ -10,11 +11,14 @@ from app.geography.tree import switzerland
 from models.arrays import Ints
 from models.periods import Periods
 from workers.demo.world import AGES, CANTONS, FORECAST_DAYS, World, registered
+from workers.feeds.formats.open_meteo import MEAN
+from workers.feeds.weather.places import Places
 
 _RELEASES = 6
 _RELEASE_DELAY_DAYS = 9
 _WEEKS_IN_A_RELEASE = 52
 _TUESDAY = 1
+_PAST_DAYS_IN_A_FORECAST = 28
 # Three bands keep the demo to six strata, and so to half the fits.
 _POPULATION_AGES = {"Y_LT65": slice(0, 13), "Y65-79": slice(13, 16), "Y_GE80": slice(16, None)}
 
@@ -24,7 +28,9 @@ def files(world: World) -> Iterator[tuple[str, bytes]]:
     yield "simulated-eurostat-population.tsv", _eurostat_population(world)
     yield from _fso_releases(world)
     yield "simulated-foph-covid.csv", _foph_covid(world)
-    yield from _weather(world)
+    yield "simulated-open-meteo.json", _open_meteo(world, slice(-FORECAST_DAYS))
+    ahead = slice(-FORECAST_DAYS - _PAST_DAYS_IN_A_FORECAST, None)
+    yield f"simulated-open-meteo-forecast-{world.today}.json", _open_meteo(world, ahead)
 
 
 def _nuts_codes() -> list[str]:
@@ -70,30 +76,26 @@ def _fso_weekly(weeks: Periods, deaths: Ints) -> bytes:
     return table.to_csv(sep=";", index=False).encode("utf-8-sig")
 
 
-def _by_day_and_canton(days: Periods, names: list[str], **columns: object) -> pd.DataFrame:
-    return pd.DataFrame(columns, pd.MultiIndex.from_product([days.labels, CANTONS], names=names))
-
-
 def _foph_covid(world: World) -> bytes:
     days = world.weeks.daily()
     reported = np.flatnonzero(days.touching(date(2020, 2, 24), date(2023, 1, 1)))
     part = slice(reported[0], reported[-1] + 1)
-    deaths = world.covid_deaths[part]
-    return (
-        _by_day_and_canton(days[part], ["date", "area"], covid_deaths=deaths.ravel())
-        .to_csv()
-        .encode()
-    )
+    cells = pd.MultiIndex.from_product([days[part].labels, CANTONS], names=["datum", "geoRegion"])
+    columns = {"entries": world.covid_deaths[part].ravel(), "type": "COVID19Death"}
+    return pd.DataFrame(columns, cells).to_csv().encode()
 
 
-def _weather(world: World) -> Iterator[tuple[str, bytes]]:
-    past, ahead = slice(0, -FORECAST_DAYS), slice(-FORECAST_DAYS, None)
-    for name, column, part in (
-        ("simulated-temperature.csv", "temp_c", past),
-        (f"simulated-forecast-{world.today}.csv", "forecast_c", ahead),
-    ):
-        values = {column: world.temp_c[part].ravel()}
-        yield (
-            name,
-            _by_day_and_canton(world.days[part], ["date", "area"], **values).to_csv().encode(),
-        )
+def _open_meteo(world: World, part: slice) -> bytes:
+    """Each canton's main town is one place."""
+    towns = Places(switzerland()).points.sort_values("weight").groupby("area").last()
+    days = world.days[part].labels
+    places = [
+        {
+            "latitude": towns["lat"][canton],
+            "longitude": towns["lon"][canton],
+            "daily_units": {"time": "iso8601", MEAN: "°C"},
+            "daily": {"time": days, MEAN: temp_c.tolist()},
+        }
+        for canton, temp_c in zip(CANTONS, world.temp_c[part].T, strict=True)
+    ]
+    return json.dumps(places).encode()

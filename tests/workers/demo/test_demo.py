@@ -45,6 +45,9 @@ def test_its_files_are_read_as_the_publishers(world):
     for name, source in (
         ("simulated-fso-weekly-2025-03-04.csv", "fso"),
         ("simulated-eurostat-population.tsv", "eurostat"),
+        ("simulated-foph-covid.csv", "foph"),
+        ("simulated-open-meteo.json", "open-meteo-file"),
+        ("simulated-open-meteo-forecast-2025-03-05.json", "open-meteo-forecast-file"),
     ):
         assert read_file(name, made[name], switzerland()).source == source
 
