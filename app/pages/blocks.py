@@ -34,6 +34,7 @@ class Notice:
 
     text: str
     command: str | None = None
+    """Left out of a report, whose readers do not run the service."""
     tone: Tone = "warning"
 
 

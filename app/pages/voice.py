@@ -21,6 +21,8 @@ LANGUAGES: dict[Language, str] = {
     "it": "Italiano",
 }
 UNKNOWN = "–"
+_NARROW = 0.05
+"""A percentage gets a decimal only where its interval is narrower than this."""
 
 
 def phrase(text: str) -> str:
@@ -85,14 +87,13 @@ class Voice:
         """Return an estimate and its interval, in no more digits than the interval warrants."""
         if row[name] is None:
             return UNKNOWN, ""
-        decimals = min(rounding(row, name), finest)
-        if percent:
-            decimals = max(0, min(rounding(row, name) - 2, 1))
+        value, lower, upper = (row[name + end] for end in ("", "_lower", "_upper"))
+        decimals = int(upper - lower < _NARROW) if percent else min(rounding(row, name), finest)
+        if not percent and lower <= 0 <= upper:
+            value = round(value, decimals)
         write = self.percent if percent else self.number
-        value, lower, upper = (
-            write(row[name + end], decimals, signed) for end in ("", "_lower", "_upper")
-        )
-        return value, self.between(lower, upper)
+        middle, *ends = (write(x, decimals, signed) for x in (value, lower, upper))
+        return middle, self.between(*ends)
 
     def between(self, lower: str, upper: str) -> str:
         return self("{lower} to {upper}", lower=lower, upper=upper)

@@ -27,7 +27,7 @@ from app.pages.charts.series import column, side
 from app.pages.voice import Voice
 from app.results.rows import Row
 
-GRID_BREAKS = (-0.1, -0.05, -0.02, 0.02, 0.05, 0.1)
+GRID_BREAKS = (-0.2, -0.1, -0.03, 0.03, 0.1, 0.2)
 _HEAD, _ROW, _PERCENTILES = 38, 22, 150
 LEVEL_COLOURS = dict(zip((1, 2, 3, 4), WARM, strict=False))
 _NAME = 18

@@ -13,6 +13,8 @@ Writer = Callable[[float, int], str]
 """Takes a value and its decimals."""
 _TOP, _BOTTOM = 10, 38
 _MOST_DATE_LABELS = 14
+_OVERHANG = 0.05
+"""A value this share of a step beyond the last tick is not worth another."""
 
 
 def ticks(values: Iterable[float | None], least_step: float = 0) -> tuple[list[float], int]:
@@ -22,8 +24,8 @@ def ticks(values: Iterable[float | None], least_step: float = 0) -> tuple[list[f
     rough = max((high - low) / 6, least_step) or 1
     power = floor(log10(rough))
     step = next(m * 10.0**power for m in (1, 2, 5, 10) if m * 10.0**power >= rough)
-    first = floor(low / step)
-    steps = range(first, max(ceil(high / step), first + 1) + 1)
+    first = floor(low / step + _OVERHANG)
+    steps = range(first, max(ceil(high / step - _OVERHANG), first + 1) + 1)
     return [n * step for n in steps], max(0, -floor(log10(step)))
 
 

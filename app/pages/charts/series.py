@@ -155,6 +155,13 @@ def cumulative_chart(
     return _with_tips(plot, steps, tips)
 
 
+def cases_chart(say: Voice, rows: Sequence[Row], height: float) -> Drawing:
+    cases = column(rows, "cases")
+    plot = _plot(say, rows, [0, *cases], height, False)
+    plot.line(_middles(rows), cases, LOW)
+    return plot.drawing
+
+
 def monitor_chart(say: Voice, rows: Sequence[Row], ours: Sequence[Row], height: float) -> Drawing:
     """The FSO method's band, with the edges of our expected range over it."""
     edges = [column(ours, "expected_lower"), column(ours, "expected_upper")]

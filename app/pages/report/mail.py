@@ -106,7 +106,8 @@ def compose(
     for format, content in files.items():
         kind, subtype = MEDIA_TYPES[format].split("/")
         name = report.file_name(format, language)
-        message.add_attachment(content, maintype=kind, subtype=subtype, filename=name)
+        charset = {"charset": "utf-8"} if kind == "text" else {}
+        message.add_attachment(content, kind, subtype, filename=name, params=charset)
     return message
 
 

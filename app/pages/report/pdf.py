@@ -124,8 +124,7 @@ class _Sheet(FPDF):
             case Text():
                 self.paragraph(block.text, *((_SMALL, MUTED) if block.small else ()))
             case Notice():
-                text = f"{block.text} {block.command or ''}".strip()
-                self.panel(text, _WARNING if block.tone == "warning" else SHADE)
+                self.panel(block.text, _WARNING if block.tone == "warning" else SHADE)
             case Bullets():
                 self.make_room(60)
                 self.lines(block.title, _TITLE, bold=True)
@@ -169,11 +168,16 @@ class _Sheet(FPDF):
 
     def cards(self, block: Cards) -> None:
         width = (self.epw + 8) / len(block.cards) - 8
+        head = max(
+            self.lines(t, _SMALL, bold=True, width=width - 16, dry=True) for t in block.cards
+        )
 
         def card(title: str, cell: Cell, left: float, dry: bool) -> float:
             place = left + 8, width - 16
+            used = self.lines(title, _SMALL, MUTED, True, *place, dry=dry)
+            self.y += 0 if dry else head - used
             return (
-                self.lines(title, _SMALL, MUTED, True, *place, dry=dry)
+                head
                 + self.lines(cell.text, 14, _TONES[cell.tone], True, *place, dry=dry)
                 + self.lines(cell.note, _SMALL, MUTED, False, *place, dry=dry)
             )

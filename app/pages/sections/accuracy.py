@@ -1,7 +1,7 @@
 """How well the models predicted years that they had not seen."""
 
 from app.pages.blocks import Beside, Block, Cell, Figure, Form, Notice, Section, Table, Text
-from app.pages.charts.ranges import Range, ranges_chart
+from app.pages.charts.dots import shares_chart
 from app.pages.context import Context
 from app.pages.sections.choices import select
 from app.pages.sections.convergence import convergence_section
@@ -64,8 +64,8 @@ def _scores(say: Voice, row: Row) -> list[Cell | str]:
 
 def _table(say: Voice, first: list[str], rows: list[list[Cell | str]], data: Reply | None) -> Table:
     note = say(
-        "Coverage is the share of counts inside their 95% range. Bias is predicted minus actual. "
-        "The score is the range’s width plus a penalty for misses: lower is better."
+        "Coverage is the share of counts inside their 95% range. Bias is predicted minus actual "
+        "deaths. The score is the range’s width plus a penalty for misses: lower is better."
     )
     columns = [*first, say("Coverage"), say("Bias"), say("Score")]
     return Table("", columns, rows, {"scores": data} if data else {}, note)
@@ -79,14 +79,10 @@ def _blend(context: Context, run: RunDetail, year: int) -> list[Block]:
     rows = [row for row in reversed(reply.rows) if row["coverage"] is not None] if reply else []
     if not reply or not rows:
         return [Notice(say("There are too few years of deaths to hold one out and test on it."))]
-    ranges = [
-        Range(_group(say, row), say.percent(row["coverage"]), *[row["coverage"]] * 3)
-        for row in rows
-    ]
     figure = Figure(
         say("How often deaths lay in the expected range"),
         say("The mark is at 95%. To the left of it, the range was too narrow."),
-        ranges_chart(ranges, _NOMINAL, lambda value, n: say.percent(value, max(n - 2, 0))),
+        shares_chart(say, {_group(say, row): row["coverage"] for row in rows}, _NOMINAL),
         {"scores": reply},
     )
     table = _table(say, [say("Group")], [[_group(say, r), *_scores(say, r)] for r in rows], None)
@@ -99,7 +95,8 @@ def _models(context: Context, run: RunDetail, year: int) -> list[Block]:
         [
             select(context, "age", say("Age"), {age: say.age(age) for age in reversed(run.ages)}),
             select(context, "sex", say("Sex"), {sex: say.sex(sex) for sex in run.sexes}),
-        ]
+        ],
+        "models",
     )
     asked = {field.name: field.value for field in form.fields}
     try:

@@ -30,8 +30,8 @@ _STATES = {
 _KINDS = ("heat", "excess", "feed")
 
 
-def open_alerts(context: Context) -> Reply | None:
-    return context.source.table_if_any("alerts", status=OPEN)
+def _open(context: Context) -> Reply:
+    return context.source.table("alerts", status=OPEN)
 
 
 def _figures(say: Voice, row: Row) -> Cell:
@@ -49,7 +49,7 @@ def _table(context: Context, reply: Reply, rows: Sequence[Row]) -> Table:
     say = context.say
 
     def cells(row: Row) -> list[Cell]:
-        state = f"{say(_STATES[row['status']])} · {say.day(row['updated_at'][:10])}"
+        state = f"{say(_STATES[row['status']])} · {say.moment(row['updated_at'])}"
         since = say("Since {day}", day=say.day(row["start"]))
         return [
             Cell(say(_RULES[row["rule"]], level=row["level"]), state),
@@ -68,9 +68,9 @@ def _table(context: Context, reply: Reply, rows: Sequence[Row]) -> Table:
 
 
 def open_section(context: Context) -> list[Block]:
-    say, reply = context.say, open_alerts(context)
+    say, reply = context.say, _open(context)
     block: Block = Text(say("No alert is open."))
-    if reply:
+    if reply.rows:
         rows = sorted(reply.rows, key=lambda row: (_KINDS.index(row["kind"]), -(row["level"] or 0)))
         block = _table(context, reply, rows)
     return [Section(say("Open alerts"), [block], "alerts")]
@@ -78,10 +78,12 @@ def open_section(context: Context) -> list[Block]:
 
 def alerts_page(context: Context) -> list[Block]:
     say, over = context.say, [state for state in _STATES if state not in OPEN]
-    closed = context.source.table_if_any("alerts", limit=_MOST_CLOSED, status=over)
-    if not closed and not open_alerts(context):
+    closed = context.source.table("alerts", limit=_MOST_CLOSED, status=over)
+    if not closed.rows and not _open(context).rows:
         return [Text(say("No alert is open.")), missing(context, "excesswatch alert")]
     blocks = open_section(context)
-    if closed:
+    if closed.rows:
         blocks.append(Section(say("Earlier alerts"), [_table(context, closed, closed.rows)]))
-    return [*blocks, Links({say("Subscribe by webhook"): context.link("docs")})]
+    webhooks = f"{context.link('docs')}#Webhooks"
+    links = {say("Atom feed"): "v1/alerts/atom", say("Subscribe by webhook"): webhooks}
+    return [*blocks, Links(links)]

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 from app.pages.blocks import Beside, Block, Cell, Figure, Section, Table
 from app.pages.charts.maps import Outlines, Patch, boundary_map, project, tile_map
-from app.pages.charts.marks import DIVERGING, INK, NO_DATA, Drawing, Key
+from app.pages.charts.marks import DIVERGING, INK, NO_DATA, WARM, Drawing, Key
 from app.pages.charts.series import side
 from app.pages.context import Context
 from app.pages.sections.rows import excess_table
@@ -20,7 +20,8 @@ from app.store.database import Database
 from app.store.releases import list_releases
 
 _MOST_LISTED, _UNFOLDED = 30, 8
-_EXCESS_BREAKS = (-0.3, -0.15, -0.05, 0.05, 0.15, 0.3)
+_EXCESS_BREAKS = (-0.3, -0.15, -0.05, 0.05, 0.15, 0.3, 0.6)
+_EXCESS_COLOURS = (*DIVERGING, WARM[-1])
 _MOST_SHAPELESS = 0.1
 """Boundaries and deaths are seldom of the same year, so a few merged areas may lack a shape."""
 
@@ -87,7 +88,7 @@ def excess_by_area(context: Context, reply: Reply, **link: object) -> list[Block
         value, interval = say.estimate(row, "relative_excess", signed=True, percent=True)
         if row["relative_excess"] is None:
             return Patch(NO_DATA, value, f"{name}: {say('No data')}")
-        fill = DIVERGING[bisect(_EXCESS_BREAKS, row["relative_excess"])]
+        fill = _EXCESS_COLOURS[bisect(_EXCESS_BREAKS, row["relative_excess"])]
         short = say.percent(row["relative_excess"], signed=True)
         return Patch(fill, short, f"{name}: {value} ({interval})", framed=side(row) != 0)
 
@@ -98,7 +99,7 @@ def excess_by_area(context: Context, reply: Reply, **link: object) -> list[Block
 
     breaks = [say.percent(edge, signed=True) for edge in _EXCESS_BREAKS]
     keys = [
-        *class_keys(say, breaks, DIVERGING),
+        *class_keys(say, breaks, _EXCESS_COLOURS),
         Key(say("Outside the expected range"), "frame", INK),
     ]
     rows = sorted(reply.rows, key=lambda r: (-side(r), -(r["relative_excess_lower"] or 0)))

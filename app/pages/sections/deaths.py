@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from app.pages.blocks import Beside, Block, Cell, Figure, Section, Table, Text
-from app.pages.charts.series import cumulative_chart, deaths_chart, monitor_chart
+from app.pages.charts.series import cases_chart, cumulative_chart, deaths_chart, monitor_chart
 from app.pages.sections import rows as show
 from app.pages.sections.weekly import CHARTED_WEEKS, RECENT_WEEKS, Weekly
 from app.pages.source import Reply
@@ -46,6 +46,24 @@ def year_section(weekly: Weekly) -> list[Block]:
         return []
     title = say("Cumulative excess deaths in {year}", year=weekly.year)
     return [Section(say("The year so far"), [cumulative_figure(say, title, weekly.place, reply)])]
+
+
+def influenza_section(weekly: Weekly) -> list[Block]:
+    context, say = weekly.context, weekly.context.say
+    reply = context.source.table_if_any("influenza", **weekly.last_weeks(CHARTED_WEEKS))
+    if not reply or all(row["cases"] is None for row in reply.rows):
+        return []
+    rows = reply.rows
+    numbers = [[show.period(say, row), Cell(say.number(row["cases"]))] for row in rows[::-1]]
+    figure = Figure(
+        say("Confirmed influenza cases per week"),
+        f"{context.name('CH')} · {say.days(rows[0]['from'], rows[-1]['to'])}",
+        cases_chart(say, rows, 170),
+        {"influenza": reply},
+        Table("", [say("Week"), say("Influenza cases")], numbers),
+        say("For context only: expected deaths do not use these cases."),
+    )
+    return [Section(say("Influenza"), [figure])]
 
 
 def monitor_section(weekly: Weekly) -> list[Block]:

@@ -93,7 +93,7 @@ def _thresholds(say: Voice, reply: Reply) -> Table:
 
     note = say(
         "From the threshold up, hot days were deadlier than the same summer’s cool days, with a "
-        "probability of at least 95%. One summer alone is thin evidence."
+        "probability of at least 95%. A percentile of 90 means hotter than nine summer days in ten."
     )
     columns = [say("Days in a row"), say("Daily mean"), say("Percentile"), say("Days per summer")]
     return Table(say("Thresholds"), columns, list(map(cells, reply.rows)), {"bands": reply}, note)

@@ -19,11 +19,6 @@ def forecast(context: Context) -> Reply | None:
     return context.source.table_if_any("heat/outlook")
 
 
-def level_of(row: Row) -> int:
-    """Return MeteoSwiss's level, of which 1 means no danger."""
-    return max(row["level"] or 1, 1)
-
-
 def _by_area(reply: Reply) -> dict[str, list[Row]]:
     """The hottest area first."""
     days = defaultdict(list)
@@ -33,7 +28,7 @@ def _by_area(reply: Reply) -> dict[str, list[Row]]:
 
 
 def _peak(rows: list[Row]) -> tuple[int, float]:
-    return max(map(level_of, rows)), max(row["forecast_c"] for row in rows)
+    return max(row["level"] for row in rows), max(row["forecast_c"] for row in rows)
 
 
 def _span(say: Voice, rows: list[Row]) -> str:
@@ -48,7 +43,7 @@ def _verdict(context: Context, reply: Reply) -> Cell:
     say, (level, peak) = context.say, _peak(reply.rows)
     if level == 1:
         note = say(
-            "{span}: daily means up to {celsius} in {areas}.",
+            "{span}: daily means up to {celsius} ({areas}).",
             span=_span(say, reply.rows),
             celsius=say.celsius(peak),
             areas=context.place(list(_by_area(reply))),
@@ -57,16 +52,16 @@ def _verdict(context: Context, reply: Reply) -> Cell:
     hot = {area: rows for area, rows in _by_area(reply).items() if _peak(rows)[0] > 1}
     note = say(
         "{span}: {areas}.",
-        span=_span(say, [row for row in reply.rows if level_of(row) > 1]),
+        span=_span(say, [row for row in reply.rows if row["level"] > 1]),
         areas=say.list(list(map(context.name, hot)), most=3),
     )
-    return Cell(say("Heat, up to level {level}", level=level), note, "high", "#heat")
+    return Cell(say("Heat up to level {level}", level=level), note, "high", "#heat")
 
 
 def heat_card(context: Context) -> dict[str, Cell]:
     say, reply = context.say, forecast(context)
     unknown = Cell(say("Unknown"), say("There is no current forecast."), href="#heat")
-    return {say("The coming days"): _verdict(context, reply) if reply else unknown}
+    return {say("Heat in the coming days"): _verdict(context, reply) if reply else unknown}
 
 
 def outlook_blocks(context: Context, always_chart: bool = False) -> list[Block]:
@@ -75,15 +70,14 @@ def outlook_blocks(context: Context, always_chart: bool = False) -> list[Block]:
         text = say("There is no current forecast, so it is not known whether heat is coming.")
         return [Notice(text, "excesswatch fetch forecast", "plain")]
     verdict = _verdict(context, reply)
-    sentence = Text(f"{verdict.text}. {verdict.note}")
+    oldest = min(row["forecast_on"] for row in reply.rows)
+    issued = say("The forecast is from {day}.", day=say.day(oldest))
+    sentence = Text(f"{verdict.text}. {verdict.note} {issued}")
     if verdict.tone == "plain" and not always_chart:
         return [sentence]
     areas, span = _by_area(reply), _span(say, reply.rows)
     keys = [Key(_level(say, level), "box", colour) for level, colour in LEVEL_COLOURS.items()]
-    charted = {
-        context.name(area): [row | {"level": level_of(row)} for row in rows]
-        for area, rows in list(areas.items())[:_MOST_CHARTED]
-    }
+    charted = {context.name(area): rows for area, rows in list(areas.items())[:_MOST_CHARTED]}
     chart = outlook_chart(say, charted)
     chart.keys += keys
     title = say("Day by day") if len(charted) == len(areas) else say("The hottest areas, by day")
@@ -95,7 +89,8 @@ def outlook_blocks(context: Context, always_chart: bool = False) -> list[Block]:
         figures.insert(0, Figure(say("Highest level ahead"), span, drawing, {}, note=note))
     meaning = say(
         "Levels follow MeteoSwiss’s thresholds for the daily mean. Level 2: 25 °C on one or two "
-        "days. Level 3: 25 °C on three days in a row. Level 4: 27 °C on three days in a row."
+        "days. Level 3: 25 °C on three days in a row. Level 4: 27 °C on three days in a row. "
+        "A hot spell has its highest level throughout."
     )
     return [sentence, Beside(figures), Text(meaning, small=True)]
 
@@ -112,7 +107,7 @@ def _numbers(context: Context, reply: Reply) -> Table:
         [
             Cell(context.name(row["area"]), say.day(row["date"], "MMMEd")),
             Cell(say.celsius(row["forecast_c"])),
-            Cell(_level(say, level_of(row))),
+            Cell(_level(say, row["level"])),
             Cell(*say.estimate(row, "heat_deaths", finest=1)),
         ]
         for row in rows[:_MOST_LISTED]

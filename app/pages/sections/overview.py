@@ -37,6 +37,7 @@ def report_blocks(weekly: Weekly) -> list[Block]:
         Section(context.say("Heat"), heat, "heat"),
         *(open_section(context) if is_live else []),
         *deaths.year_section(weekly),
+        *deaths.influenza_section(weekly),
         *deaths.monitor_section(weekly),
         *revisions_section(weekly),
         *provenance_section(weekly),
@@ -53,12 +54,12 @@ def overview_page(context: Context) -> list[Block]:
 
 def heat_page(context: Context) -> list[Block]:
     say, source = context.say, context.source
-    coming = outlook.outlook_blocks(context, always_chart=True)
+    blocks = outlook.outlook_blocks(context, always_chart=True)
     if weekly := source.run("weekly"):
-        coming += heat_so_far(Weekly(context, weekly))
-    blocks: list[Block] = [Section(say("Now"), coming)]
+        blocks += heat_so_far(Weekly(context, weekly))
     summer = source.run("summer")
     if study := source.run("heat") or summer:
         ages = [choices.age_field(context, summer)] if summer else []
-        blocks.append(Form([choices.area_field(context, study), *ages], "studies"))
+        form = Form([choices.area_field(context, study), *ages], "studies")
+        blocks.append(Section(say("What past summers show"), [form]))
     return [*blocks, *heatwaves_section(context), *curves_section(context)]

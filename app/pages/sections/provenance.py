@@ -54,7 +54,7 @@ def data_warnings(context: Context) -> list[Block]:
     if stale := [row["title"] for row in source.table("feeds").rows if row["status"] == "stale"]:
         blocks.append(Notice(say("These feeds are overdue: {feeds}.", feeds=", ".join(stale))))
     if held := [row["id"] for row in source.table("imports").rows if row["status"] == "held"]:
-        text = say("A release looks damaged, and is not used until someone confirms it:")
+        text = say("A release looks damaged, and is not used until someone confirms it.")
         blocks.append(Notice(text, f"excesswatch imports confirm {held[0]}"))
     return blocks
 

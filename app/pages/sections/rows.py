@@ -18,7 +18,7 @@ def whole_weeks(rows: Sequence[Row]) -> list[Row]:
 
 def period(say: Voice, row: Row) -> Cell:
     if "week" in row:
-        return Cell(row["week"], say.day(row["to"], "MMMd"))
+        return Cell(row["week"], say("to {day}", day=say.day(row["to"], "MMMd")))
     if "date" in row:
         return Cell(say.day(row["date"]))
     if "month" in row:
