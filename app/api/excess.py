@@ -4,15 +4,15 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Response
 from pydantic import Field
+from sqlalchemy import Connection
 
-from app.api.dependencies import Store
 from app.api.maps import AS_CSV_OR_MAP, MapPaging
 from app.api.parameters import RunQuery, SharedFilters
 from app.api.tables import GroupedRow, Table
 from app.errors import ParameterError
 from app.results.cumulative import cumulative_rows
 from app.results.excess import excess_rows
-from app.store.runs import find_run
+from app.results.run import Run
 
 router = APIRouter(tags=["Results"])
 
@@ -64,8 +64,7 @@ class Excess(GroupedRow):
 
 
 @router.get("/v1/excess", response_model=Table[Excess], responses=AS_CSV_OR_MAP)
-def list_excess(
-    database: Store,
+async def list_excess(
     filters: SharedFilters,
     page: MapPaging,
     run: RunQuery = "weekly",
@@ -78,10 +77,12 @@ def list_excess(
     Intervals come from joint draws, so they hold for the sum; never add those of its parts. An old
     weekly run keeps only its summaries, and answers 410 to other sums.
     """
-    with database.read() as db:
-        found = find_run(db, run)
+
+    def make(db: Connection, found: Run) -> Response:
         if found.detail.kind == "heat":
             cause = f"run {found.detail.id} is a heat study, which has no expected deaths"
             raise ParameterError("run", f"{cause}; use `weekly`, or see /v1/heat/burden")
         rows = (cumulative_rows if cumulative else excess_rows)(db, found, page.for_map(filters))
         return page.reply_or_map(db, Excess, rows, found.info)
+
+    return await page.request.app.state.replies.answer(page.request, run, make)

@@ -35,26 +35,26 @@ class HeatDrawsGoneError(UserError):
 class PreparedHeat:
     """The heavy part of storing, done before any transaction is open."""
 
-    frame: Frame
-    spline: HeatSpline
+    heat: Heat
     summaries: list[tuple[Any, ...]]
     blobs: dict[str, bytes]
 
     @classmethod
     def of(cls, heat: Heat) -> Self:
         blobs = {node: encode(to_store(heat.load(node))) for node in heat.frame.nodes}
-        return cls(heat.frame, heat.spline, list(summarise(heat)), blobs)
+        return cls(heat, list(summarise(heat)), blobs)
 
 
 def save_heat(
-    db: Connection, run_id: int, heat: PreparedHeat, modifiers: Sequence[ModifierEffect] = ()
+    db: Connection, run_id: int, prepared: PreparedHeat, modifiers: Sequence[ModifierEffect] = ()
 ) -> None:
     """Call this in the transaction that publishes the run."""
+    heat = prepared.heat
     head = {"grid": heat.frame.to_json(), "spline": asdict(heat.spline)}
     db.execute(insert(heat_runs).values(run_id=run_id, **head))
-    summaries = ((run_id, *row) for row in heat.summaries)
+    summaries = ((run_id, *row) for row in prepared.summaries)
     bulk_insert(db, heat_burden, ("run_id", *_KEY, *FIGURES), summaries)
-    blobs = ((run_id, *row) for row in heat.blobs.items())
+    blobs = ((run_id, *row) for row in prepared.blobs.items())
     bulk_insert(db, heat_draws, heat_draws.c.keys(), blobs)
     if rows := [effect.model_dump() | {"position": i} for i, effect in enumerate(modifiers)]:
         db.execute(insert(heat_modifiers).values(run_id=run_id), rows)

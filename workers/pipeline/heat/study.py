@@ -34,12 +34,12 @@ class HeatStudy:
     """A finished study that nobody can see yet."""
 
     run: Prepared
-    heat: PreparedHeat
+    prepared: PreparedHeat
     modifiers: list[ModifierEffect]
 
     def publish(self, db: Connection, settings: Settings) -> int:
         run_id = publish(db, self.run)
-        save_heat(db, run_id, self.heat, self.modifiers)
+        save_heat(db, run_id, self.prepared, self.modifiers)
         return run_id
 
 
