@@ -21,7 +21,7 @@ from app.alerts.signals import (
 )
 from app.alerts.wording import COMPUTED, days_label
 from app.errors import NotFoundError
-from app.results.estimate import _sum_periods as sum_periods
+from app.results.estimate import sum_periods
 from app.results.excess import excess_rows
 from app.results.filters import Filters
 from app.results.run import Run

@@ -75,11 +75,11 @@ class Verdict(NamedTuple):
 def judge(
     areas: Mapping[str, tuple[Floats, Expectation]], geography: Geography
 ) -> dict[str, Verdict]:
-    """Take each area's projected counts, (week, age group), and what was expected."""
+    """Take each area's projected counts, (..., week, age group), and what was expected."""
     peers = Counter(map(geography.level, areas))
     verdicts = {}
     for area, (projected, expectation) in areas.items():
-        by_age = projected.shape[1] - 1
+        by_age = projected.shape[-1] - 1
         family = peers[geography.level(area)] * np.array([1, *[by_age] * by_age])
         chance = expectation.chance(projected)
         is_rare = (family == 1) | (chance < _TAIL / family)

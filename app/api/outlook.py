@@ -58,6 +58,4 @@ def list_heat_outlook(
             and (not areas or overlaps(row["area"], areas, geography))
         ]
         run = study.info if study else None
-        if page.is_map:
-            return page.features(db, geography, rows, run, snapshot.simulated)
-    return page.reply(Outlook, rows, run, snapshot.simulated)
+        return page.reply_or_map(db, Outlook, rows, run, snapshot.simulated)

@@ -87,8 +87,11 @@ def record(db: Connection, lease: Lease, reply: Reply) -> None:
     webhook: dict[str, Any] = {}
     if reply.is_success:
         delivery["status"], webhook["delivered_at"] = "delivered", now
-        if row.type == TEST:
+        if row.type == TEST and row.disabled_at:
             webhook |= {"disabled_at": None, "disabled_reason": None}
+            own = deliveries.c.webhook_id == row.webhook_id
+            missed = update(deliveries).where(own, deliveries.c.status == "failed")
+            db.execute(missed.values(status="pending", due_at=now, failures=0))
     elif is_mine and row.status == "pending":
         wait = next_wait(row.failures + 1, reply)
         delivery["failures"] = row.failures + 1

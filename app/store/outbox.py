@@ -54,7 +54,8 @@ def enqueue(
 
 def supersede(db: Connection, webhook_id: int, alert_id: int) -> None:
     same = (deliveries.c.webhook_id == webhook_id, deliveries.c.alert_id == alert_id)
-    db.execute(update(deliveries).where(PENDING, *same).values(status="superseded"))
+    unsent = deliveries.c.status.in_(("pending", "failed"))
+    db.execute(update(deliveries).where(unsent, *same).values(status="superseded"))
 
 
 def told_of(db: Connection, alert_ids: Sequence[int]) -> dict[tuple[int, int], tuple[int, bool]]:

@@ -1,6 +1,7 @@
-"""`alert`."""
+"""`alert`, and the alerts' part of `backtest`."""
 
-from typing import Annotated
+from collections.abc import Mapping
+from typing import Annotated, Any
 
 import typer
 
@@ -47,3 +48,26 @@ def alert(
         )
         if sent.failed:
             notes.print("/v1/webhooks/ID/deliveries says why, and when each is tried again.")
+
+
+def print_alert_scores(scores: Mapping[str, Any], label: str) -> None:
+    from workers.cli.findings import table
+
+    if scores["heat"]:
+        results.print(f"{label}Heat alerts, had every forecast been right")
+        shown = table(["Rule"], ["Alert days per summer", "Heat deaths on them"])
+        for row in scores["heat"]:
+            figures = f"{row['days_per_summer']:.1f}", f"{row['heat_deaths_covered']:.0%}"
+            shown.add_row(row["rule"], *figures)
+        results.print(shown)
+    excess = scores["excess"]
+    results.print(
+        f"\n{label}Excess alerts: {excess['alerts_per_year']:.1f} a year in all areas together. "
+        f"False alarms, on deaths drawn from the baseline: "
+        f"{excess['false_alarms_per_year']:.1f} a year."
+    )
+    if excess["alerts"]:
+        shown = table(["From", "To", "Area", "Ages"], [])
+        for row in excess["alerts"]:
+            shown.add_row(row["from"], row["to"], row["area"], ", ".join(row["ages"]))
+        results.print(shown)

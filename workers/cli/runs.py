@@ -9,6 +9,7 @@ from rich import box
 from rich.table import Table
 
 from workers.cli import run_options as flag
+from workers.cli.alerts import print_alert_scores
 from workers.cli.console import notes, results
 from workers.cli.progress import progress_bars
 
@@ -71,7 +72,7 @@ def backtest(
     seed: flag.Seed = None,
     as_json: flag.Json = False,
 ) -> None:
-    """Score the ensemble, its members, the FSO method and the projection on your own data."""
+    """Score the ensemble, its members, the FSO method, the projection and the alert rules."""
     from app.inputs.snapshot import open_snapshot
     from app.options import RunOptions
     from app.results.filters import parse_age
@@ -97,7 +98,7 @@ def backtest(
         notes.print("The projection is not scored: no release's newest week has a final count yet.")
     if as_json:
         scope = {"years": found.years, "age": str(band), "weather": options.weather}
-        scores = {"baseline": found.rows, "projection": projection}
+        scores = {"baseline": found.rows, "projection": projection, "alerts": found.alerts}
         results.print(json.dumps({"simulated": snapshot.simulated, **scope, **scores}, indent=2))
         return
     label = "SIMULATED DATA. " if snapshot.simulated else ""
@@ -107,6 +108,7 @@ def backtest(
     if projection:
         results.print(f"{label}The newest week's total, against its final count")
         results.print(_table(projection, ("method", "releases")))
+    print_alert_scores(found.alerts, label)
 
 
 def _table(rows: Sequence[Mapping[str, Any]], labels: Sequence[str]) -> Table:

@@ -23,12 +23,13 @@ from models.latent.model import Fitter
 from models.monitoring import fso
 from models.periods import Periods
 from models.strata import ALL_AGES, AgeBand
+from workers.pipeline.alert_scores import ExcessReplay, score_heat_rules
 from workers.pipeline.fits import Progress
 from workers.pipeline.fso_monitor import compute_monitor
 from workers.pipeline.inputs import RunInputs, load_inputs
 from workers.pipeline.projection import project
+from workers.pipeline.record import DRAWS
 from workers.pipeline.training import predictable_years, prepare_training
-from workers.pipeline.weekly import DRAWS
 
 _DEFAULT_YEARS = 5
 _LEVELS = ("country week", "country year", "area week", "cell")
@@ -39,6 +40,7 @@ class Backtest:
     years: list[int]
     rows: list[dict[str, Any]]
     """By level and model. The ensemble is the weighting that the options name."""
+    alerts: dict[str, Any]
     notes: list[str]
 
 
@@ -75,6 +77,7 @@ def run_backtest(
 
     final = np.where(history.trainable, history.deaths / history.completeness, np.nan)
     found: dict[tuple[str, str], list[Scores]] = defaultdict(list)
+    replay = ExcessReplay(inputs.grid, snapshot.geography)
     for done, (year, ensemble) in enumerate(ensembles.items()):
         progress("scores", done, len(years))
         part = history.periods.year_slice(year, year)
@@ -85,6 +88,8 @@ def run_backtest(
                 found[level, name].append(scores)
                 if name == options.weighting:
                     found[level, "ensemble"].append(scores)
+            if name == options.weighting:
+                replay.add_year(outcomes.periods, np.rint(final[part]), pool)
         for level, scores in _score_fso(monitor, outcomes, inputs, snapshot, age):
             found[level, "fso"].append(scores)
     progress("scores", len(years), len(years))
@@ -94,7 +99,9 @@ def run_backtest(
     notes = [f"The FSO method is not scored: {monitor.refusal}."] if monitor.refusal else []
     if not rows:
         raise UserError("these years have nothing to score outside the shock periods")
-    return Backtest(years, rows, [*inputs.notes, *notes])
+    heat, heat_notes = score_heat_rules(snapshot, settings, options, years, fit)
+    alerts = {"heat": heat, "excess": replay.scores()}
+    return Backtest(years, rows, alerts, [*inputs.notes, *notes, *heat_notes])
 
 
 def _years(history: History, inputs: RunInputs, options: RunOptions) -> list[int]:
