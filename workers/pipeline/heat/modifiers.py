@@ -49,6 +49,8 @@ def choose_modifiers(
     geography: Geography, inputs: HeatInputs, names: Sequence[str] | None
 ) -> Modifiers:
     """A covariate that cannot serve is refused if it was named, and else left out with a note."""
+    if names is not None and not names:
+        return Modifiers([], [])
     offered, imported = _covariates(geography, inputs)
     if unknown := set(names or ()) - offered.keys():
         cause = f"the areas have no {listed(unknown)}; use any of {', '.join(offered)}"
