@@ -55,6 +55,8 @@ class Voice:
     def __init__(self, language: Language) -> None:
         self.language = language
         self._locale = Locale(language, "GB" if language == "en" else "CH")
+        group, point = numbers.get_group_symbol, numbers.get_decimal_symbol
+        self._separators = str.maketrans({",": group(self._locale), ".": point(self._locale)})
 
     def __call__(self, text: str, /, **values: object) -> str:
         return catalogue(self.language).get(text, text).format(**values)
@@ -63,9 +65,8 @@ class Voice:
         if value is None:
             return UNKNOWN
         value = _rounded(value, decimals)
-        pattern = "#,##0" + ("." + "0" * decimals if decimals > 0 else "")
         sign = "−" if value < 0 else "+" * (signed and value > 0)
-        return sign + numbers.format_decimal(abs(value), pattern, self._locale)
+        return sign + f"{abs(value):,.{max(decimals, 0)}f}".translate(self._separators)
 
     def percent(self, fraction: float | None, decimals: int = 0, signed: bool = False) -> str:
         if fraction is None:
@@ -122,8 +123,9 @@ class Voice:
         year, week, _ = day.isocalendar()
         return self("week {week} of {year}", week=week, year=year)
 
-    def age(self, label: str) -> str:
-        band = AgeBand.parse(label)
+    def age(self, *labels: str) -> str:
+        """Name one band, or several that follow each other."""
+        band = AgeBand(AgeBand.parse(labels[0]).start, AgeBand.parse(labels[-1]).stop)
         if not band.is_open:
             return self("Aged {first} to {last}", first=band.start, last=band.stop - 1)
         return self("Aged {first} and over", first=band.start) if band.start else self("All ages")

@@ -20,9 +20,7 @@ _RULES = {
     "failed_run": phrase("A run failed"),
     "failed_webhook": phrase("A webhook is failing"),
 }
-_STATES = {
-    "issued": phrase("Issued"),
-    "updated": phrase("Updated"),
+_OVER = {
     "ended": phrase("Ended"),
     "cancelled": phrase("Cancelled"),
     "expired": phrase("Expired, for want of data"),
@@ -37,34 +35,35 @@ def _open(context: Context) -> Reply:
 def _figures(say: Voice, row: Row) -> Cell:
     if row["excess"] is not None:
         count, interval = say.estimate(row, "excess", signed=True)
-        return Cell(say("{count} excess deaths", count=count), interval)
+        return Cell(say("{count} excess deaths", count=count), f"{say('All ages')}: {interval}")
     if row["peak_c"] is None:
         return Cell(row["subject"] or UNKNOWN)
     count, interval = say.estimate(row, "heat_deaths")
-    toll = interval and f"{say('Heat deaths')}: {count} ({interval})"
+    toll = interval and f"{say('Heat deaths to expect')}: {count} ({interval})"
     return Cell(say("Daily mean up to {celsius}", celsius=say.celsius(row["peak_c"])), toll)
 
 
 def _table(context: Context, reply: Reply, rows: Sequence[Row]) -> Table:
-    say = context.say
+    say, is_over = context.say, rows[0]["status"] not in OPEN
 
     def cells(row: Row) -> list[Cell]:
-        state = f"{say(_STATES[row['status']])} · {say.moment(row['updated_at'])}"
         since = say("Since {day}", day=say.day(row["start"]))
+        period = say.days(row["start"], row["end"]) if row["end"] else since
+        area = context.name(row["area"]) if row["area"] else UNKNOWN
+        if is_over:
+            last = Cell(say(_OVER[row["status"]]), say.moment(row["updated_at"]))
+        else:
+            last = _figures(say, row)
         return [
-            Cell(say(_RULES[row["rule"]], level=row["level"]), state),
-            Cell(
-                context.name(row["area"]) if row["area"] else UNKNOWN,
-                ", ".join(map(say.age, row["ages"])),
-            ),
-            Cell(say.days(row["start"], row["end"]) if row["end"] else since),
-            _figures(say, row),
+            Cell(say(_RULES[row["rule"]], level=row["level"]), period),
+            Cell(area, ", ".join(map(say.age, row["ages"]))),
+            last,
         ]
 
-    columns = [say("Alert"), say("Area"), say("Period"), say("Details")]
+    columns = [say("Alert"), say("Area"), say("State") if is_over else say("Details")]
     note = say("Alerts are computed, and are not official warnings. 95% intervals in small print.")
     table = list(map(cells, rows))
-    return Table("", columns, table, {"alerts": reply}, note, text_columns=4, unfolded=_UNFOLDED)
+    return Table("", columns, table, {"alerts": reply}, note * (not is_over), 3, _UNFOLDED)
 
 
 def open_section(context: Context) -> list[Block]:
@@ -77,8 +76,8 @@ def open_section(context: Context) -> list[Block]:
 
 
 def alerts_page(context: Context) -> list[Block]:
-    say, over = context.say, [state for state in _STATES if state not in OPEN]
-    closed = context.source.table("alerts", limit=_MOST_CLOSED, status=over)
+    say = context.say
+    closed = context.source.table("alerts", limit=_MOST_CLOSED, status=list(_OVER))
     if not closed.rows and not _open(context).rows:
         return [Text(say("No alert is open.")), missing(context, "excesswatch alert")]
     blocks = open_section(context)

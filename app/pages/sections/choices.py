@@ -29,7 +29,7 @@ def area_field(context: Context, run: RunDetail) -> Field:
 def age_field(context: Context, run: RunDetail) -> Field:
     say, bands = context.say, list(map(AgeBand.parse, run.ages))
     ages = [str(age) for age in BROAD_AGES if age.parts(bands)] + run.ages * (len(bands) > 1)
-    everyone = say.age(str(AgeBand(bands[0].start, bands[-1].stop)))
+    everyone = say.age(*run.ages)
     return select(context, "age", say("Age"), {"": everyone} | {age: say.age(age) for age in ages})
 
 

@@ -20,14 +20,8 @@ from app.pages.source import RefusalError, Reply
 from app.pages.voice import Voice
 from app.results.rows import Row
 from app.results.run import RunDetail
-from models.strata import AgeBand
 
 _FRACTION_BREAKS = (0.01, 0.02, 0.04, 0.08)
-
-
-def _ages(say: Voice, run: RunDetail) -> str:
-    first, last = (AgeBand.parse(run.ages[end]) for end in (0, -1))
-    return say.age(str(AgeBand(first.start, last.stop)))
 
 
 def curves_section(context: Context) -> list[Block]:
@@ -44,7 +38,7 @@ def _study(context: Context, run: RunDetail) -> list[Block]:
     curve = source.table("heat/curves", area=field.value, run=run.id)
     total = source.table("heat/burden", area=field.value, run=run.id).rows[0]
     years = source.table("heat/burden", area=field.value, by="year", run=run.id)
-    who = f"{choices.chosen(context, run, field)} · {_ages(say, run)}"
+    who = f"{choices.chosen(context, run, field)} · {say.age(*run.ages)}"
     span = say.between(total["from"][:4], total["to"][:4])
     safest, interval = say.estimate(total, "mmt_c", finest=1)
     cards = {
@@ -126,7 +120,7 @@ def _by_area(context: Context, reply: Reply, run: RunDetail, span: str) -> list[
     return map_and_table(
         context,
         say("Share of summer deaths due to heat"),
-        f"{_ages(say, run)} · {span}",
+        f"{say.age(*run.ages)} · {span}",
         {row["area"]: patch(row) for row in rows},
         class_keys(say, list(map(say.percent, _FRACTION_BREAKS)), WARM),
         Table("", columns, list(map(cells, rows)), {"heat_areas": reply}),
@@ -159,7 +153,7 @@ def heat_so_far(weekly: Weekly) -> list[Block]:
     table = Table(
         say("Heat deaths so far"),
         [say("Period"), *_burden_columns(say)],
-        [[Cell(weekly.span(row)), *_burden(say, row)]],
+        [[Cell(weekly.span(row), say.age(row["age"])), *_burden(say, row)]],
         {"heat_so_far": reply},
         f"{_meaning(say)} {gaps}".strip(),
     )

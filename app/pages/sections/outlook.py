@@ -9,7 +9,7 @@ from app.pages.charts.marks import Key
 from app.pages.context import Context
 from app.pages.sections.areas import draw_map, tile_note
 from app.pages.source import Reply
-from app.pages.voice import UNKNOWN, Voice
+from app.pages.voice import Voice
 from app.results.rows import Row
 
 _MOST_CHARTED, _MOST_LISTED = 7, 500
@@ -82,11 +82,12 @@ def outlook_blocks(context: Context, always_chart: bool = False) -> list[Block]:
     chart.keys += keys
     title = say("Day by day") if len(charted) == len(areas) else say("The hottest areas, by day")
     subtitle = say("Daily mean in °C, rounded down")
-    figures = [Figure(title, subtitle, chart, {"outlook": reply}, _numbers(context, reply))]
+    data = {"outlook": reply}
+    figures = [Figure(title, subtitle, chart, data, _numbers(context, reply))]
     patches = {area: _patch(context, area, rows) for area, rows in areas.items()}
     if len(areas) > 1 and (drawing := draw_map(context, patches, keys)):
         note = tile_note(context, drawing, patches)
-        figures.insert(0, Figure(say("Highest level ahead"), span, drawing, {}, note=note))
+        figures.insert(0, Figure(say("Highest level ahead"), span, drawing, data, note=note))
     meaning = say(
         "Levels follow MeteoSwiss’s thresholds for the daily mean. Level 2: 25 °C on one or two "
         "days. Level 3: 25 °C on three days in a row. Level 4: 27 °C on three days in a row. "
@@ -98,7 +99,7 @@ def outlook_blocks(context: Context, always_chart: bool = False) -> list[Block]:
 def _patch(context: Context, area: str, rows: list[Row]) -> Patch:
     say, (level, peak) = context.say, _peak(rows)
     tip = f"{context.name(area)}: {_level(say, level)}, {say.celsius(peak)}"
-    return Patch(LEVEL_COLOURS[level], str(level) if level > 1 else UNKNOWN, tip)
+    return Patch(LEVEL_COLOURS[level], str(level) * (level > 1), tip)
 
 
 def _numbers(context: Context, reply: Reply) -> Table:
@@ -112,4 +113,6 @@ def _numbers(context: Context, reply: Reply) -> Table:
         ]
         for row in rows[:_MOST_LISTED]
     ]
-    return Table("", [say("Area"), say("Daily mean"), say("Level"), say("Heat deaths")], cells)
+    columns = [say("Area"), say("Daily mean"), say("Level"), say("Heat deaths to expect")]
+    whose = f"{say('Heat deaths')} · {say.age(*reply.run['ages'])}" if reply.run else ""
+    return Table("", columns, cells, note=whose)

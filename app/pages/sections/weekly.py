@@ -15,7 +15,7 @@ from models.strata import AgeBand
 
 RECENT_WEEKS = 4
 """One week is too few deaths to compare areas or ages."""
-CHARTED_WEEKS = 78
+CHARTED_WEEKS = 53
 
 
 @dataclass(frozen=True)
@@ -69,10 +69,10 @@ class Weekly:
     @property
     def place(self) -> str:
         """Where, and whose deaths if not everyone's."""
-        say, bands = self.context.say, list(map(AgeBand.parse, self.run.ages))
-        ages = AgeBand(bands[0].start, bands[-1].stop)
+        say = self.context.say
+        ages = say.age(*self.run.ages)
         parts = [self.context.place(self.run.areas)]
-        parts += [say.age(str(ages))] * (ages != AgeBand())
+        parts += [ages] * (ages != say("All ages"))
         parts += [say.sex(self.run.sexes[0])] * (self.run.sexes in (["F"], ["M"]))
         return " · ".join(parts)
 

@@ -1,0 +1,73 @@
+import ast
+from pathlib import Path
+from string import Formatter
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from jinja2 import Environment, nodes
+
+from app import pages
+from app.geography.tree import switzerland
+from app.pages.charts.plot import ticks
+from app.pages.voice import Voice, catalogue
+
+FOLDER = Path(pages.__file__).parent
+
+
+def messages():
+    """Every constant that is passed to `say` or `phrase`, and the names of the Swiss areas."""
+    for path in sorted(FOLDER.rglob("*.py")):
+        for call in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(call, ast.Call) and call.args and isinstance(call.args[0], ast.Constant):
+                name = ast.unparse(call.func).rpartition(".")[2]
+                if name in ("say", "phrase", "self"):
+                    yield call.args[0].value
+    for path in sorted(FOLDER.glob("templates/*.html")):
+        for call in Environment().parse(path.read_text("utf-8")).find_all(nodes.Call):
+            if getattr(call.node, "name", None) == "say":
+                yield call.args[0].value
+    yield from (area.name for area in switzerland().areas.values())
+
+
+def placeholders(text):
+    return sorted(name for _, name, _, _ in Formatter().parse(text) if name is not None)
+
+
+@pytest.mark.parametrize("language", ["de", "fr", "it"])
+def test_every_message_is_translated_with_its_placeholders(language):
+    translated = catalogue(language)
+    assert set(translated) == set(messages())
+    for english, text in translated.items():
+        assert text.strip(), english
+        assert placeholders(text) == placeholders(english), english
+
+
+def estimate(value, lower, upper, **how):
+    return Voice("en").estimate({"x": value, "x_lower": lower, "x_upper": upper}, "x", **how)
+
+
+def test_an_estimate_has_no_more_digits_than_its_interval_warrants():
+    assert estimate(7451.3, 4115, 10323) == ("7,500", "4,100 to 10,300")
+    assert estimate(34.4, -1, 67, signed=True) == ("+34", "−1 to +67")
+    assert estimate(-34.4, -1100, 1060, signed=True) == ("0", "−1,100 to +1,100")
+    assert estimate(0.107, 0.059, 0.148, percent=True) == ("11%", "6% to 15%")
+    assert estimate(0.041, 0.034, 0.048, percent=True) == ("4.1%", "3.4% to 4.8%")
+    assert estimate(None, None, None) == ("–", "")
+
+
+def test_an_interval_above_zero_looks_it():
+    assert estimate(700, 3, 1400, signed=True) == ("+700", "+3 to +1,400")
+
+
+def test_numbers_are_written_the_swiss_way():
+    assert Voice("de").number(-12345.67, 1) in ("−12’345.7", "−12'345.7")
+    assert Voice("en").probability(1.0) == ">99%"
+
+
+@given(st.lists(st.integers(-(10**6), 10**6), min_size=1))
+def test_a_few_ticks_enclose_the_values(values):
+    marks, _ = ticks(values, least_step=1)
+    overhang = 0.051 * (marks[1] - marks[0])
+    assert 2 <= len(marks) <= 8
+    assert marks[0] - overhang <= min(values) <= max(values) <= marks[-1] + overhang
