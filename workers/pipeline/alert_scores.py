@@ -19,7 +19,6 @@ from app.inputs.snapshot import Snapshot
 from app.inputs.temperature import area_temperature
 from app.options import RunOptions
 from app.results.rows import Row
-from app.results.tally import decode
 from app.settings import Settings
 from app.store.webhooks import list_webhooks
 from app.studies.heat.options import HeatOptions
@@ -114,10 +113,9 @@ def score_heat_rules(
     """Apply each rule to the measured temperatures of these summers. Return rows and notes."""
     chosen = HeatOptions(level=options.level, grain=options.grain, seed=options.seed, modifiers=())
     try:
-        study = compute_heat(snapshot, settings, chosen, fit).heat
+        heat = compute_heat(snapshot, settings, chosen, fit).prepared.heat
     except UserError as error:
         return [], [f"The heat rules are not scored: {error}."]
-    heat = Heat(study.frame, study.spline, lambda area: decode(study.blobs[area]))
     grid = heat.frame.grid
     days = Periods.spanning("day", grid.periods.first - timedelta(14), grid.periods.last_day)
     temp_c = area_temperature(snapshot, days, grid.areas, grid.footprint).values

@@ -12,6 +12,7 @@ from sqlalchemy import func, select, update
 
 from app import clock
 from app.alerts.subscription import Interests
+from app.store.outbox import PENDING, lock_outbox
 from app.store.tables.alerts import deliveries
 from app.store.webhooks import add_webhook
 from tests.cluster import Cluster
@@ -53,7 +54,8 @@ def test_of_a_thousand_events_none_is_lost_though_receivers_fail_and_a_worker_di
             time.sleep(1)
             with cluster.database.write() as db:
                 # The test does not sit out the backoff. Leases run out by themselves.
-                db.execute(update(deliveries).values(due_at=clock.now()))
+                lock_outbox(db)
+                db.execute(update(deliveries).where(PENDING).values(due_at=clock.now()))
                 done = select(func.count()).where(deliveries.c.status == "delivered")
                 return db.scalar(done) == AREAS * RECEIVERS
 
