@@ -147,7 +147,7 @@ def test_each_mistake_names_its_parameter_and_what_is_allowed(client, database):
         "to=2020-W01&from=2020-W02": "before",
         "run=latest": "weekly, summer",
         "limit=100001": "100000",
-        "format=xml": "'json' or 'csv'",
+        "format=xml": "'json', 'csv'",
         "canton=ZH": "age, area, by",
     }.items():
         body = problem(client.get(f"/v1/excess?{query}"), 422)
@@ -165,7 +165,7 @@ def test_other_errors_are_problems_too(client, database, monkeypatch):
     with database.write() as db:
         prune_draws(db, keep=1)
     problem(client.get("/v1/excess?run=1&by=month&format=csv"), 410)
-    monkeypatch.setattr("app.api.excess.find_run", lambda *_: {}["secret"])
+    monkeypatch.setattr("app.api.sharing.find_run", lambda *_: {}["secret"])
     assert "secret" not in problem(client.get("/v1/excess"), 500)["detail"]
 
 
