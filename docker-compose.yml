@@ -34,7 +34,8 @@ x-check: &check
 services:
   postgres:
     image: postgres:17-bookworm
-    command: [postgres, -c, max_connections=200]
+    # Keepalives free the locks of a worker whose machine has vanished.
+    command: [postgres, -c, max_connections=200, -c, tcp_keepalives_idle=30, -c, tcp_keepalives_interval=5]
     restart: unless-stopped
     shm_size: 256mb
     logging: *logging

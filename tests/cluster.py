@@ -38,14 +38,17 @@ def free_port():
 
 
 class Cluster:
-    """Further arguments are settings, without their prefix. Logs go to `folder`."""
+    """`broker` is Redis's command, or None. Further arguments are settings, without their prefix.
 
-    def __init__(self, database_url, folder, broker=True, **variables):
+    Logs go to `folder`.
+    """
+
+    def __init__(self, database_url, folder, broker=("redis-server", "--save", ""), **variables):
         self.folder = Path(folder)
         self.database = open_database(Settings(database_url=database_url))
-        self._processes = []
-        self._redis, self._redis_port = None, free_port()
-        self.broker_url = f"redis://127.0.0.1:{self._redis_port}/0" if broker else ""
+        self._processes, self._broker = [], broker
+        self._redis, self.redis_port = None, free_port()
+        self.broker_url = f"redis://127.0.0.1:{self.redis_port}/0" if broker else ""
         self.variables = {
             "DATABASE_URL": database_url,
             "BROKER_URL": self.broker_url,
@@ -64,14 +67,14 @@ class Cluster:
             self.kill(process)
         self.database.close()
 
-    def spawn(self, name, command, environment=None):
+    def spawn(self, name, command):
         """Start any command, as a process group of its own."""
         settings = {f"EXCESSWATCH_{key}": str(value) for key, value in self.variables.items()}
         own = {"OMP_NUM_THREADS": "1", "PYTHONPATH": str(_ROOT)}
         with (self.folder / f"{name}-{len(self._processes)}.log").open("w") as log:
             process = subprocess.Popen(
                 list(map(str, command)),
-                env=os.environ | own | (settings if environment is None else environment),
+                env=os.environ | own | settings,
                 cwd=self.folder,
                 stdout=log,
                 stderr=log,
@@ -95,8 +98,8 @@ class Cluster:
         """It keeps nothing on disk, so it always starts empty."""
         if not shutil.which("redis-server"):
             missing("needs redis-server")
-        place = ("--bind", "127.0.0.1", "--port", self._redis_port)
-        self._redis = self.spawn("redis", ["redis-server", *place, "--save", ""])
+        place = ("--bind", "127.0.0.1", "--port", self.redis_port)
+        self._redis = self.spawn("redis", [*self._broker, *place])
         with redis.Redis.from_url(self.broker_url) as client:
             self.until(client.ping, ignoring=redis.ConnectionError)
 
@@ -122,9 +125,9 @@ class Cluster:
         with self.database.read() as db:
             return query(db, *arguments)
 
-    def finished(self, job_id):
+    def finished(self, job_id, seconds=_PATIENCE_SECONDS):
         """Wait until the job is done or has failed, and return it."""
-        self.until(lambda: self.read(find_job, job_id).finished_at)
+        self.until(lambda: self.read(find_job, job_id).finished_at, seconds=seconds)
         return self.read(find_job, job_id)
 
     def until(self, condition, ignoring=(), seconds=_PATIENCE_SECONDS):

@@ -4,7 +4,6 @@ from math import ceil
 from typing import Annotated
 
 from fastapi import Depends, HTTPException, Request
-from fastapi.concurrency import run_in_threadpool
 from fastapi.security import (
     HTTPAuthorizationCredentials,
     HTTPBasic,
@@ -14,7 +13,6 @@ from fastapi.security import (
 
 from app.operations.rate import RateLimit
 from app.operations.settings import OperationsSettings
-from app.store.database import Database
 from app.store.keys import Scope, scope_of
 
 _CHALLENGE = {"WWW-Authenticate": 'Basic realm="excesswatch", Bearer realm="excesswatch"'}
@@ -34,11 +32,6 @@ async def _presented_key(
 _Key = Annotated[str | None, Depends(_presented_key)]
 
 
-def _look_up(database: Database, key: str) -> Scope | None:
-    with database.read() as db:
-        return scope_of(db, key)
-
-
 def _limits(request: Request) -> tuple[RateLimit, RateLimit]:
     """Return the limit for callers with a key, and for those without."""
     state = request.app.state
@@ -52,7 +45,7 @@ async def _admit(request: Request, key: str | None) -> Scope | None:
     """Count the request, once however many guards it meets, and return what its key may do."""
     if hasattr(request.state, "key_scope"):
         return request.state.key_scope
-    scope = await run_in_threadpool(_look_up, request.app.state.database, key) if key else None
+    scope = await request.app.state.reads.read(scope_of, key) if key else None
     by_key, by_address = _limits(request)
     if key and scope:
         limit, caller, remedy = by_key, key, "raise EXCESSWATCH_RATE_LIMIT"
@@ -81,9 +74,20 @@ async def _require(request: Request, key: str | None, needed: Scope | None) -> N
         raise HTTPException(403, f"this needs a key that may write; {remedy}")
 
 
+def _is_from_another_site(request: Request) -> bool:
+    """A browser adds the Basic password to a form that any site makes it send."""
+    headers = request.headers
+    if not headers.get("authorization", "").lower().startswith("basic") or "origin" not in headers:
+        return False
+    is_own_host = headers["origin"].partition("://")[2] == headers.get("host")
+    return not is_own_host and headers.get("sec-fetch-site") != "same-origin"
+
+
 async def _guard(request: Request, key: _Key) -> None:
     if request.method not in ("GET", "HEAD"):
         await _require(request, key, "write")
+        if _is_from_another_site(request):
+            raise HTTPException(403, "a write from another site needs `Authorization: Bearer KEY`")
     else:
         await _require(request, key, None if request.app.state.settings.public_reads else "read")
 

@@ -11,6 +11,7 @@ from app.api import probes
 from app.api.access import GUARDED
 from app.api.parameters import refuse_stray_parameters
 from app.api.problems import PROBLEM_RESPONSES, answer_errors_as_problems
+from app.api.sharing import KeptReplies, SharedReads
 from app.pages.site import add_pages
 from app.settings import Settings
 from app.store.database import Database
@@ -57,6 +58,7 @@ def create_app(database: Database, settings: Settings, local: bool = False) -> F
     )
     app.state.database, app.state.settings, app.state.local = database, settings, local
     app.state.parameters = {}
+    app.state.reads, app.state.replies = SharedReads(database), KeptReplies()
     if not local:
         app.add_middleware(GZipMiddleware, compresslevel=1)
     answer_errors_as_problems(app)

@@ -8,9 +8,10 @@ from operator import or_
 from tempfile import SpooledTemporaryFile
 from typing import IO, Annotated, Any, Literal
 
-from fastapi import APIRouter, Body, Path, Query, Request, Response
+from fastapi import APIRouter, Path, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
-from pydantic import BaseModel, Field, create_model
+from pydantic import BaseModel, Field, RootModel, create_model, model_validator
+from pydantic_core import from_json
 from starlette.datastructures import UploadFile
 
 from app.api.access import NEVER_PUBLIC
@@ -21,6 +22,7 @@ from app.errors import NotFoundError, ParameterError
 from app.inputs.options import ReadOptions
 from app.operations.jobs import Job, JobKind, NewJob, Status, no_bell
 from app.results.rows import LazyRows, Row
+from app.results.run import KINDS
 from app.store import jobs as store
 from app.studies.kinds import OPTIONS
 
@@ -81,7 +83,22 @@ _REQUESTS = [
     create_model(f"{kind.title()}Request", __base__=options, kind=(Literal[kind], ...))
     for kind, options in OPTIONS.items()
 ]
-RunRequest: Any = reduce(or_, _REQUESTS)
+_OfAnyKind: Any = reduce(or_, _REQUESTS)
+
+
+class RunRequest(RootModel[_OfAnyKind]):
+    root: _OfAnyKind = Field(discriminator="kind", examples=[{"kind": "weekly", "years": "2022"}])
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_kind(cls, body: Any) -> Any:
+        # `curl -d` labels its JSON as a form, and the body then comes as bytes.
+        body = from_json(body) if isinstance(body, bytes) else body
+        if not isinstance(body, dict):
+            raise ValueError('must be a JSON object, like {"kind": "weekly", "years": "2022"}')
+        if (kind := body.get("kind", "weekly")) not in KINDS:
+            raise ParameterError("kind", f"{kind!r} is not allowed; use {', '.join(KINDS)}")
+        return body | {"kind": kind}
 
 
 def _row(job: Job) -> JobRow:
@@ -102,12 +119,10 @@ def _submit(
 
 
 @router.post("/v1/runs", status_code=202)
-def start_run(
-    request: Request, response: Response, run: Annotated[RunRequest, Body(discriminator="kind")]
-) -> JobRow:
+def start_run(request: Request, response: Response, run: RunRequest) -> JobRow:
     """Queue a weekly run or a study. It sees every import that was posted before it."""
-    options = run.model_dump(mode="json", exclude_unset=True, exclude={"kind"})
-    return _submit(request, response, NewJob("run", run.kind, options))
+    options = run.root.model_dump(mode="json", exclude_unset=True, exclude={"kind"})
+    return _submit(request, response, NewJob("run", run.root.kind, options))
 
 
 @router.post("/v1/imports", status_code=202, openapi_extra=_UPLOAD)

@@ -17,6 +17,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from app import clock
 from app.errors import NotFoundError
 from app.operations.jobs import QUEUE_OF, QUEUES
+from app.store.feeds import load_states
 from app.store.jobs import tally_jobs
 from app.store.runs import find_run
 
@@ -79,6 +80,9 @@ class _Stored(Collector):
     def collect(self) -> Iterator[Metric]:
         yield from self._jobs()
         yield from self._live_run()
+        now = clock.now()
+        stale = {n: float(bool(s.why_stale(now))) for n, s in load_states(self.db).items()}
+        yield _gauge("feed_stale", "1 for a feed that is stale.", "feed", stale)
 
     def _jobs(self) -> Iterator[Metric]:
         counts = Counter({f"{kind} failed": 0 for kind in QUEUE_OF})

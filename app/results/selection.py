@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
 from functools import partial
 from math import prod
@@ -136,7 +136,7 @@ def group_periods(
         np.flatnonzero(inside).tolist(), lambda i: {name: of(middles[i]) for name, of in kept}
     )
     return [
-        replace(g, columns={**g.columns, "from": starts[g.members[0]], "to": ends[g.members[-1]]})
+        Group({**g.columns, "from": starts[g.members[0]], "to": ends[g.members[-1]]}, g.members)
         for g in groups
     ]
 

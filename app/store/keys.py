@@ -6,7 +6,7 @@ from datetime import datetime
 from hashlib import sha256
 from typing import Literal
 
-from sqlalchemy import Connection, insert, select, update
+from sqlalchemy import Connection, bindparam, insert, select, update
 
 from app import clock
 from app.errors import NotFoundError, UserError
@@ -16,6 +16,7 @@ from app.store.tables.keys import api_keys
 Scope = Literal["read", "write"]
 _MAX_NAME_LENGTH = 100
 _IN_USE = api_keys.c.revoked_at.is_(None)
+_SCOPE = select(api_keys.c.scope).where(api_keys.c.sha256 == bindparam("digest"), _IN_USE)
 
 
 @dataclass(frozen=True)
@@ -61,4 +62,4 @@ def revoke_key(db: Connection, name: str) -> None:
 
 def scope_of(db: Connection, key: str) -> Scope | None:
     """Return None for a key that is unknown or revoked."""
-    return db.scalar(select(api_keys.c.scope).where(api_keys.c.sha256 == _digest(key), _IN_USE))
+    return db.scalar(_SCOPE, {"digest": _digest(key)})

@@ -1,6 +1,7 @@
 """Celery on Redis. A message holds a job's id and nothing else, so losing it loses nothing."""
 
 import logging
+import socket
 from collections.abc import Collection, Sequence
 from time import monotonic
 
@@ -16,6 +17,12 @@ from app.settings import Settings
 JOB_TASK = "excesswatch.job"
 TICK_TASK = "excesswatch.tick"
 _TIMEOUT_SECONDS = 2
+# A Redis that vanishes without a word is given up after a minute, not after two hours.
+_KEEPALIVE = {
+    getattr(socket, name): value
+    for name, value in (("TCP_KEEPIDLE", 30), ("TCP_KEEPINTVL", 10), ("TCP_KEEPCNT", 3))
+    if hasattr(socket, name)
+}
 _log = logging.getLogger(__name__)
 
 
@@ -32,10 +39,11 @@ def make_celery(settings: Settings) -> Celery:
         timezone="UTC",
         task_ignore_result=True,
         task_publish_retry=False,
-        # Together, these keep a busy worker from holding on to jobs that another could do.
-        task_acks_late=True,
-        worker_prefetch_multiplier=1,
-        worker_cancel_long_running_tasks_on_connection_loss=False,
+        # Take a message only for a free process. Late acknowledgement would do that too, but
+        # one that fails with the broker keeps its place for good, and the queue stands still.
+        worker_disable_prefetch=True,
+        worker_prefetch_multiplier=0,
+        worker_cancel_long_running_tasks_on_connection_loss=True,  # Moot; it silences a warning.
         worker_enable_remote_control=False,
         worker_redirect_stdouts=False,
         worker_proc_alive_timeout=60,
@@ -46,6 +54,7 @@ def make_celery(settings: Settings) -> Celery:
             "global_keyprefix": "excesswatch:",
             "socket_connect_timeout": _TIMEOUT_SECONDS,
             "socket_keepalive": True,
+            "socket_keepalive_options": _KEEPALIVE,
         },
     )
     return celery

@@ -83,5 +83,5 @@ def plan_studies(attempt: Attempt) -> Effect:
 
 def _has_temperature(snapshot: Snapshot, year: int) -> bool:
     july = date(year, 7, 15)
-    tables = snapshot.layouts("temperature")
+    tables = snapshot.layouts("temp_c")
     return any(table.starts[0] <= july <= table.ends[-1] for table in tables)

@@ -82,6 +82,8 @@ def _stop(children: Sequence[BaseProcess]) -> None:
 def _consume(celery: Celery, worker: Worker, queue: Queue) -> None:
     if sys.platform == "linux":
         set_pdeathsig("SIGKILL")
+    # Celery prints its farewells past the logging, which would mix plain text into the JSON.
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
     @celery.task(name=JOB_TASK)
     def do_job(job_id: int) -> None:

@@ -7,14 +7,20 @@ from sqlalchemy import text
 from app.api.access import GUARDED, NEVER_PUBLIC
 from app.api.app import create_app
 from app.errors import UserError
+from app.operations import rate
 from app.settings import Settings
 from app.store.database import Database
 from app.store.keys import create_key, revoke_key
 
 
+@pytest.fixture
+def database_url(sqlite_url):
+    return sqlite_url
+
+
 def client_of(database, public_reads=False):
     app = create_app(database, Settings(public_reads=public_reads))
-    app.add_api_route("/write", lambda: "done", methods=["POST"], dependencies=[GUARDED])
+    app.add_api_route("/write", lambda: "done", methods=["POST"], dependencies=[GUARDED], name="w")
     app.add_api_route("/private", lambda: "seen", dependencies=[GUARDED, NEVER_PUBLIC])
     return TestClient(app)
 
@@ -40,6 +46,35 @@ def test_every_route_but_the_probes_needs_a_key(database):
             assert is_probe or reply.headers["WWW-Authenticate"].startswith("Basic")
 
 
+def test_with_public_reads_every_write_still_needs_a_write_key(database, keys):
+    client = client_of(database, public_reads=True)
+    for path, operations in client.get("/openapi.json").json()["paths"].items():
+        url = re.sub(r"{\w+}", "1", path)
+        for method in operations.keys() - {"get"}:
+            replies = [client.request(method, url, headers=h) for h in ({}, bearer(keys["read"]))]
+            assert [reply.status_code for reply in replies] == [401, 403], path
+        if "get" in operations:
+            is_private = re.match(r"/v1/(webhooks|jobs|imports/.*/file)|/private", path) is not None
+            assert (client.get(url).status_code == 401) == is_private, path
+
+
+def test_each_caller_has_a_rate_limit_and_the_probes_have_none(database, keys, monkeypatch):
+    monkeypatch.setattr(rate, "monotonic", lambda: seconds)
+    monkeypatch.setenv("EXCESSWATCH_RATE_LIMIT", "3")
+    monkeypatch.setenv("EXCESSWATCH_PUBLIC_RATE_LIMIT", "2")
+    client, seconds = client_of(database, public_reads=True), 0
+
+    def statuses(headers, path="/v1/runs"):
+        return [client.get(path, headers=headers).status_code for _ in range(4)]
+
+    assert statuses({}) == [200, 200, 429, 429]
+    assert statuses(bearer(keys["read"])) == statuses(bearer(keys["write"])) == [200, 200, 200, 429]
+    assert statuses({}, "/readyz") == [200] * 4
+    assert client.get("/v1/runs").headers["Retry-After"] == "30"
+    seconds = 30
+    assert statuses({}) == [200, 429, 429, 429]
+
+
 def test_a_key_works_as_bearer_or_password_until_it_is_revoked(database, keys):
     client = client_of(database)
     assert client.get("/v1/runs", headers=bearer(keys["read"])).status_code == 200
@@ -60,6 +95,13 @@ def test_public_reads_open_neither_writes_nor_private_routes(database, keys):
     assert [client.post("/write", headers=h).status_code for h in callers] == [401, 403, 200]
 
 
+def test_another_site_cannot_write_with_the_password_that_a_browser_remembers(database, keys):
+    client = client_of(database)
+    for origin, status in (("http://testserver", 200), ("https://example.org", 403), ("null", 403)):
+        reply = client.post("/write", auth=("", keys["write"]), headers={"Origin": origin})
+        assert reply.status_code == status
+
+
 def test_keys_are_not_stored_and_names_in_use_are_unique(database, keys):
     with database.write() as db:
         assert keys["read"] not in str(db.execute(text("SELECT * FROM api_keys")).all())
@@ -76,7 +118,7 @@ def test_without_a_database_the_service_is_alive_but_not_ready(tmp_path):
 
 def test_the_manual_loads_nothing_from_other_hosts(tmp_path):
     client = client_of(Database(f"sqlite:///{tmp_path}/unused.db"))
-    page = client.get("/").text
-    files = re.findall(r'(?:src|href)="([^"]+)"', page)
+    page = client.get("/docs").text
+    files = re.findall(r'<(?:script|link) [^>]*(?:src|href)="([^"]+)"', page)
     assert "://" not in page
     assert {client.get(file).status_code for file in files} == {200}

@@ -1,0 +1,52 @@
+"""One weekly run on the real regions, on one Celery worker and on two, each with one fit at a time.
+
+Both start from an empty cache of fits, and are timed from the job's start to its end.
+"""
+
+import argparse
+from collections.abc import Mapping
+from tempfile import TemporaryDirectory
+from time import sleep
+
+import psutil
+
+from benchmarks.measure import REAL_DATA, excesswatch, machine
+from tests.cluster import Cluster
+from tests.postgres import new_database
+
+_SETTLE_SECONDS = 3
+
+
+def _time(workers: int, options: Mapping[str, str]) -> float:
+    with new_database() as url, TemporaryDirectory() as folder, Cluster(url, folder) as cluster:
+        cluster.variables["LEASE_SECONDS"] = ""
+        excesswatch(url, "import", *REAL_DATA.glob("regions/*"))
+        started = [psutil.Process(cluster.start("worker").pid) for _ in range(workers)]
+        api = cluster.serve()
+        cluster.until(lambda: cluster.logs().count("takes the queues") == workers)
+        sleep(_SETTLE_SECONDS)
+        reply = api.post("/v1/runs", json={"kind": "weekly", **options})
+        job = cluster.finished(reply.json()["id"], seconds=3600)
+        assert (job.status, job.attempts) == ("done", 1), job.error
+        family = [p for worker in started for p in (worker, *worker.children(recursive=True))]
+        cpu_seconds = sum(sum(process.cpu_times()[:2]) for process in family)
+        memory_gb = sum(process.memory_full_info().pss for process in family) / 1e9
+    assert job.finished_at
+    assert job.started_at
+    seconds = (job.finished_at - job.started_at).total_seconds()
+    print(f"{workers} worker(s)  {seconds:.1f} s ({cpu_seconds:.1f} s of CPU), {memory_gb:.2f} GB")
+    return seconds
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--small", action="store_true", help="the country as one area, in 2003")
+    small = parser.parse_args().small
+    options = {"years": "2003", "level": "country"} if small else {"years": "2018-2019"}
+    print(machine())
+    one, two = (_time(workers, options) for workers in (1, 2))
+    print(f"two workers are {one / two:.2f} times as fast")
+
+
+if __name__ == "__main__":
+    main()

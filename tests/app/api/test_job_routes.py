@@ -1,0 +1,109 @@
+import pytest
+from fastapi.testclient import TestClient
+
+from app.operations.settings import OperationsSettings
+from app.store.jobs import find_job, load_input
+from app.store.keys import create_key
+from app.studies.kinds import OPTIONS
+from tests.app.results.made_up import made_up
+from workers.jobs.attempt import Worker
+from workers.jobs.execute import execute
+from workers.serving import service
+
+DEATHS = b"week,area,deaths\n2022-W01,ZH,200\n"
+
+
+@pytest.fixture
+def database_url(sqlite_url):
+    return sqlite_url
+
+
+@pytest.fixture
+def rung():
+    return []
+
+
+@pytest.fixture
+def client(database, settings, rung):
+    with database.write() as db:
+        headers = {"Authorization": f"Bearer {create_key(db, 'ana', 'write')}"}
+    app = service(database, settings, OperationsSettings(max_upload_mb=5), rung.extend)
+    return TestClient(app, headers=headers)
+
+
+def test_an_upload_becomes_a_job_and_then_a_release(client, database, settings, rung):
+    as_body = client.post("/v1/imports?name=a.csv&released=2022-01-18", content=DEATHS)
+    as_form = client.post(
+        "/v1/imports", files={"file": ("b.csv", DEATHS)}, data={"released": "2022-01-25"}
+    )
+    assert (as_body.status_code, as_form.status_code) == (202, 202)
+    assert as_body.json()["status"] == "queued"
+    assert rung == [(as_body.json()["id"], "data"), (as_form.json()["id"], "data")]
+    for ticket in rung:
+        execute(Worker(database, settings), ticket.id)
+    job = client.get(as_form.headers["Location"]).json()
+    assert (job["status"], job["result"]["release"]) == ("done", 2)
+    releases = {row["name"]: row["released"] for row in client.get("/v1/imports").json()["data"]}
+    assert releases == {"a.csv": "2022-01-18", "b.csv": "2022-01-25"}
+    assert [row["subject"] for row in client.get("/v1/jobs").json()["data"]] == ["b.csv", "a.csv"]
+    assert client.get("/v1/jobs?status=queued").json()["data"] == []
+
+
+def test_each_kind_of_run_is_queued_with_options_that_its_worker_reads_back(client, database):
+    for body in (
+        {"kind": "weekly", "years": "2022", "as_of": "2022-08-02"},
+        {"kind": "weekly", "years": 2022, "level": None},
+        {"kind": "summer", "year": 2022, "weather": "typical"},
+        {"kind": "summer", "years": "2013-2017"},
+        {"kind": "heat", "years": "2011-2022", "age": "65+", "modifiers": ["green"]},
+        {"kind": "pandemic", "from": "2020-W10", "to": "2021-W20"},
+    ):
+        reply = client.post("/v1/runs", json=body)
+        assert reply.status_code == 202, reply.text
+        with database.read() as db:
+            job = find_job(db, reply.json()["id"])
+        options = OPTIONS[body.pop("kind")]
+        assert OPTIONS[job.subject].given(**job.options) == options(**body)
+
+
+def test_bad_requests_name_their_cause_and_queue_nothing(client, rung):
+    for path, request, parameter in (
+        ("/v1/runs", {"json": {"kind": "daily"}}, "kind"),
+        ("/v1/runs", {"json": {"kind": "weekly", "years": "last"}}, "years"),
+        ("/v1/runs", {"json": {"kind": "weekly", "yaers": "2022"}}, "yaers"),
+        ("/v1/runs", {"content": b"{"}, "body"),
+        ("/v1/imports", {"content": b""}, "file"),
+        ("/v1/imports?released=soon", {"content": DEATHS}, "released"),
+        ("/v1/imports", {"files": {"file": ("a", DEATHS)}, "data": {"relesed": "1"}}, "relesed"),
+    ):
+        reply = client.post(path, **request)
+        assert (reply.status_code, reply.json()["parameter"]) == (422, parameter), reply.text
+    assert rung == []
+    assert client.get("/v1/jobs/7").status_code == 404
+
+
+def test_a_run_is_weekly_unless_told_and_needs_no_content_type(client):
+    for request in ({"json": {"years": "2022"}}, {"content": b'{"kind": "weekly"}'}):
+        assert client.post("/v1/runs", **request).json()["subject"] == "weekly"
+
+
+def test_sizes_are_limited_whether_or_not_they_are_declared(client, database, rung):
+    most = bytes(range(256)) * (5 << 12)
+    for too_much in (most + b"!", iter([most, b"!"])):
+        reply = client.post("/v1/imports", content=too_much)
+        assert (reply.status_code, "over 5 MiB" in reply.json()["detail"]) == (413, True)
+    assert client.post("/v1/runs", json={"kind": "x" * 70_000}).status_code == 413
+    assert client.get("/v1/excess?" + "area=ZH&" * 5000).status_code == 414
+    assert rung == []
+    job_id = client.post("/v1/imports", content=most).json()["id"]
+    with database.read() as db:
+        assert load_input(db, job_id) == most
+
+
+def test_metrics_count_requests_by_route_and_show_what_waits(client, database):
+    made_up().publish(database)
+    client.get(client.post("/v1/runs", json={"kind": "weekly"}).headers["Location"])
+    text = client.get("/metrics").text
+    assert 'count{method="GET",route="/v1/jobs/{id}",status="200"}' in text
+    assert 'excesswatch_jobs{kind="run",status="queued"} 1.0' in text
+    assert "\nexcesswatch_run_timestamp_seconds 1." in text

@@ -1,0 +1,161 @@
+"""Leases and retries, with a handler that the test controls in place of a report's."""
+
+import io
+from concurrent.futures import ThreadPoolExecutor
+from datetime import timedelta
+from threading import Barrier
+
+import pytest
+
+from app.errors import UserError
+from app.operations.jobs import NewJob
+from app.store import leases
+from app.store.jobs import add_job, failed_runs, find_job, forget_old_jobs, list_jobs, load_input
+from app.store.keys import create_key, list_keys
+from workers.jobs import execute as execution
+from workers.jobs import handlers
+from workers.jobs.attempt import NotYetError, TransientError, Worker
+from workers.jobs.execute import execute
+from workers.jobs.sweep import sweep
+
+LEASE = timedelta(seconds=30)
+
+
+class Desk:
+    def __init__(self, database, settings):
+        self.database, self.worker = database, Worker(database, settings)
+        self.handle = lambda attempt: self.effect
+
+    @staticmethod
+    def effect(db):
+        """It leaves a row, so that one can count how often it was committed."""
+        create_key(db, f"effect {len(list_keys(db))}", "read")
+        return {"made": True}
+
+    def call(self, query, *arguments):
+        with self.database.write() as db:
+            return query(db, *arguments)
+
+    def add(self, kind="report", subject="", data=None):
+        return self.call(add_job, NewJob(kind, subject), data and io.BytesIO(data)).id
+
+    def do(self, job_id):
+        execute(self.worker, job_id)
+        return self.call(find_job, job_id)
+
+    def fail_with(self, error):
+        def handle(_attempt):
+            raise error
+
+        self.handle = handle
+
+    def due(self):
+        return [ticket.id for ticket in sweep(self.database) if ticket.queue != "alerts"]
+
+
+@pytest.fixture
+def desk(database, settings, time, monkeypatch):
+    desk = Desk(database, settings)
+    monkeypatch.setattr(handlers, "report", lambda attempt: desk.handle(attempt))
+    monkeypatch.setitem(execution.HANDLING, "report", execution.Handling("handlers:report", 3))
+    return desk
+
+
+def test_a_job_handed_to_many_workers_at_once_is_done_once(desk):
+    job_id, together = desk.add(), Barrier(6)
+    with ThreadPoolExecutor(6) as threads:
+        list(threads.map(lambda _: (together.wait(), desk.do(job_id)), range(6)))
+    job = desk.do(job_id)
+    assert (job.status, job.attempts, job.result) == ("done", 1, {"made": True})
+    assert len(desk.call(list_keys)) == 1
+
+
+def test_a_worker_that_outlives_its_lease_commits_nothing(desk, time):
+    def overtaken(attempt):
+        if attempt.job.attempts == 1:
+            assert desk.due() == []
+            time.add(seconds=31)
+            assert desk.do(attempt.job.id).status == "done"
+        return desk.effect
+
+    desk.handle = overtaken
+    job = desk.do(desk.add())
+    assert (job.status, job.attempts, len(desk.call(list_keys))) == ("done", 2, 1)
+
+
+def test_a_fault_is_retried_after_growing_pauses_and_then_given_up(desk, time):
+    desk.fail_with(TransientError("postgresql://ana:hunter2@db is away"))
+    job_id = desk.add()
+    for pause in (5, 15):
+        job = desk.do(job_id)
+        assert (job.status, job.due_at - time.now) == ("queued", timedelta(seconds=pause))
+        assert desk.do(job_id).attempts == job.attempts
+        time.add(seconds=pause)
+        assert desk.due() == [job_id]
+    job = desk.do(job_id)
+    assert (job.status, job.error) == ("failed", "postgresql://***@db is away")
+
+
+def test_a_pause_that_a_service_asks_for_is_kept(desk, time):
+    desk.fail_with(TransientError("busy", timedelta(hours=2)))
+    assert desk.do(desk.add()).due_at == time.now + timedelta(hours=2)
+    desk.fail_with(NotYetError(timedelta(minutes=1)))
+    job = desk.do(desk.add())
+    assert (job.status, job.attempts, job.due_at) == ("queued", 0, time.now + timedelta(minutes=1))
+
+
+def test_a_users_mistake_fails_at_once_and_its_upload_is_dropped(desk):
+    desk.fail_with(UserError("line 3 holds a \0"))
+    job = desk.do(desk.add(data=b"some bytes"))
+    assert (job.status, job.attempts, job.error) == ("failed", 1, "line 3 holds a ?")
+    assert desk.call(load_input, job.id) == b""
+
+
+def test_a_failure_while_committing_leaves_nothing_behind(desk):
+    desk.handle = lambda _attempt: lambda db: desk.effect(db)["no such"]
+    job = desk.do(desk.add())
+    assert (job.status, job.error, desk.call(list_keys)) == ("queued", "KeyError: 'no such'", [])
+
+
+def test_a_job_that_kills_its_workers_is_given_up(desk, time):
+    job_id = desk.add()
+    for _ in range(3):
+        assert desk.call(leases.claim, job_id, "doomed", LEASE)
+        time.add(seconds=31)
+    assert "gave up after 3 attempts" in desk.do(job_id).error
+
+
+def test_a_worker_that_is_stopped_hands_back_only_its_own_jobs(desk):
+    jobs = {name: desk.call(leases.claim, desk.add(), name, LEASE) for name in ("mine", "other")}
+    desk.call(leases.hand_back, "mine")
+    assert desk.due() == [jobs["mine"].id]
+    assert desk.call(find_job, jobs["mine"].id).attempts == 0
+    with pytest.raises(leases.LeaseLostError):
+        desk.call(leases.finish, jobs["mine"], "done")
+
+
+def test_imports_keep_their_order_and_a_run_waits_for_those_before_it(desk):
+    good = desk.add("import", "a.csv", b"week,area,deaths\n2022-W01,ZH,200\n")
+    bad = desk.add("import", "b.csv", b"week,area,deaths\n2024-W53,ZH,200\n")
+    run, later = desk.add("run", "weekly"), desk.add("import", "c.csv", b"later")
+    assert (desk.do(run).status, desk.due()) == ("queued", [good])
+    assert desk.do(good).result["release"] == 1
+    assert desk.do(bad).error.startswith("b.csv, line 2: ")
+    assert desk.due() == [run, later]
+    assert desk.call(list_jobs, "evaluate")
+
+
+def test_a_failed_run_counts_until_one_succeeds_and_outlasts_other_jobs(desk, time):
+    start, report = time.now, desk.do(desk.add())
+    failed = desk.do(desk.add("run", "weekly"))
+    assert "deaths" in failed.error
+    assert desk.call(failed_runs, start) == [failed]
+    time.add(days=1)
+    desk.call(leases.finish, desk.call(leases.claim, desk.add("run", "weekly"), "", LEASE), "done")
+    assert desk.call(failed_runs, start) == []
+    desk.call(forget_old_jobs, time.now)
+    assert (desk.call(find_job, report.id), desk.call(find_job, failed.id)) == (None, failed)
+
+
+def test_a_feed_that_is_not_named_is_not_fetched(desk):
+    assert "EXCESSWATCH_FEEDS" in desk.do(desk.add("fetch", "no-such-feed")).error
