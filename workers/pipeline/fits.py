@@ -72,6 +72,8 @@ def local_fitter(
         return ((key, solve(problem)) for key, problem in problems.items())
 
     def in_parallel(problems: Mapping[str, Problem]) -> Iterator[tuple[str, bytes]]:
+        if len(problems) == 1:
+            return in_turn(problems)
         keys = {pool.submit(solve, problem): key for key, problem in problems.items()}
         return ((keys[future], future.result()) for future in as_completed(keys))
 
