@@ -114,7 +114,7 @@ class _Recent:
         weeks = [(week.columns["from"], week.columns["to"]) for week in self.weeks]
         if alert and _last_day(alert) > weeks[-1][1]:
             return  # The alert rests on later weeks than this run has.
-        signals = list(compress(weeks, verdict.is_signal.any(axis=1)))
+        signals = list(compress(weeks, verdict.is_signal.sum(axis=1)))
         if alert and not (signals and signals[0][1] <= _last_day(alert) + _EPISODE_GAP):
             if alert.is_open:
                 yield from self._without_signal(alert, verdict, weeks)
@@ -122,7 +122,7 @@ class _Recent:
         if not signals:
             return
         labels = age_groups(self.run.frame.grid.strata)
-        ages = set(compress(labels, verdict.is_signal.any(axis=0))) - {ALL}
+        ages = set(compress(labels, verdict.is_signal.sum(axis=0))) - {ALL}
         start, end = signals[0][0], signals[-1][1]
         if alert and alert.status != "cancelled":
             start, end = min(start, alert.start), max(end, _last_day(alert))

@@ -9,8 +9,12 @@ import numpy as np
 from app.alerts.episodes import GAP_DAYS, Episode, HeatRule, find_episodes
 from models.arrays import Bools, Floats
 
-MARGIN_C = 1.0
-"""A day that was warned of keeps counting until it lies this far below the threshold."""
+_MARGIN_DAYS, _MARGIN_C = (5, 11), (1.0, 4.0)
+"""A day that was warned of counts until it lies this far below the threshold; more, far ahead."""
+HORIZON_DAYS = 10
+"""Heat that is forecast to start later than this seldom comes, and raises no alert yet."""
+FIRM_DAYS = 7
+"""Dates further ahead move with every forecast, and are no news until they come closer."""
 LAPSE_DAYS = 10
 """How long after its last hot day an alert waits for the temperatures that would end it."""
 
@@ -35,6 +39,10 @@ class Series:
     trusted: Bools
     """Measured, or freshly forecast. Other days may raise an alert, but never lower one."""
     today: int
+
+    @property
+    def margin_c(self) -> Floats:
+        return np.interp(np.arange(len(self.temp_c)) - self.today, _MARGIN_DAYS, _MARGIN_C)
 
 
 def advance(rule: HeatRule, series: Series, alerts: Sequence[Known]) -> Iterator[Step]:
@@ -65,7 +73,7 @@ def _held(rule: HeatRule, series: Series, alerts: Sequence[Known]) -> list[Episo
     for alert in alerts:
         warned[max(alert.episode.first, 0) : max(alert.episode.last + 1, 0)] = True
     temp_c = np.where(warned & ~series.trusted, np.inf, series.temp_c)
-    return find_episodes(rule, temp_c, MARGIN_C * warned)
+    return find_episodes(rule, temp_c, np.where(warned, series.margin_c, 0))
 
 
 def _distance(a: Episode, b: Episode) -> int:
@@ -91,7 +99,8 @@ def _pair(episodes: Sequence[Episode], alerts: Sequence[Known]) -> list[list[Kno
 
 def _is_current(series: Series, episode: Episode) -> bool:
     """Without a forecast, heat that lasted until yesterday may well go on."""
-    return episode.last >= series.today - (not series.trusted[series.today])
+    is_over = episode.last < series.today - (not series.trusted[series.today])
+    return not is_over and episode.first <= series.today + HORIZON_DAYS
 
 
 def _follow(rule: HeatRule, series: Series, alert: Known, episode: Episode) -> Iterator[Step]:
@@ -102,17 +111,22 @@ def _follow(rule: HeatRule, series: Series, alert: Known, episode: Episode) -> I
         yield Step(alert.id, "ended", episode)
     elif episode.last + LAPSE_DAYS < series.today:
         yield Step(alert.id, "expired", episode)
-    elif episode.level != old.level or any(
-        # A date that moves within the past is no news.
-        was != now and max(was, now) >= series.today - is_end
-        for is_end, (was, now) in enumerate(((old.first, episode.first), (old.last, episode.last)))
+    elif (
+        episode.level != old.level
+        or _has_moved(old.first, episode.first, series.today, series.today + FIRM_DAYS)
+        or _has_moved(old.last, episode.last, series.today - 1, series.today + FIRM_DAYS)
     ):
         yield Step(alert.id, "updated", episode)
+
+
+def _has_moved(was: int, now: int, first: int, last: int) -> bool:
+    """A date that moves within the past, or within the far future, is no news."""
+    return was != now and max(was, now) >= first and min(was, now) <= last
 
 
 def _may_resume(rule: HeatRule, series: Series, episode: Episode) -> bool:
     """Return whether the episode would go on if every doubtful day after it were hot."""
     day = np.arange(len(series.temp_c))
     temp_c = np.where(series.trusted & (day > episode.last), series.temp_c, np.inf)
-    worst = find_episodes(rule, temp_c, MARGIN_C * (day >= series.today))
+    worst = find_episodes(rule, temp_c, np.where(day >= series.today, series.margin_c, 0))
     return worst[0].last > episode.last

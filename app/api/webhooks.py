@@ -101,7 +101,7 @@ def create_webhook(
         # For a rule of the subscriber's own.
         ticket = add_job(db, NewJob("evaluate"))
         webhook = store.find_webhook(db, id)
-    getattr(request.app.state, "ring", no_bell)([ticket])
+    getattr(request.app.state, "ring", no_bell)([ticket] if ticket else [])
     response.headers.update({"Location": f"/v1/webhooks/{id}", "Cache-Control": "no-store"})
     return CreatedWebhook(secret=secret, **vars(_row(webhook)))
 

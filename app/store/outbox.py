@@ -64,7 +64,7 @@ def told_of(db: Connection, alert_ids: Sequence[int]) -> dict[tuple[int, int], t
     arrived = func.max(case((deliveries.c.status == "delivered", 1), else_=0))
     query = select(*pair, func.max(deliveries.c.revision), arrived).group_by(*pair)
     rows = db.execute(query.where(deliveries.c.alert_id.in_(alert_ids)))
-    return {(alert, webhook): (revision, bool(has)) for alert, webhook, revision, has in rows}
+    return {(row[0], row[1]): (row[2], bool(row[3])) for row in rows}
 
 
 def is_due(now: datetime) -> ColumnElement[bool]:

@@ -2,7 +2,7 @@
 
 import secrets
 from base64 import b64encode
-from dataclasses import fields
+from dataclasses import fields, replace
 from datetime import datetime, timedelta
 
 from sqlalchemy import Connection, delete, insert, select, update
@@ -38,10 +38,8 @@ def add_webhook(
 
 def list_webhooks(db: Connection) -> list[Webhook]:
     query = select(*(webhooks.c[field.name] for field in fields(Webhook))).order_by(webhooks.c.id)
-    return [
-        Webhook(**row._asdict() | {"interests": Interests(**row.interests)})
-        for row in db.execute(query)
-    ]
+    stored = (Webhook(**row._asdict()) for row in db.execute(query))
+    return [replace(w, interests=Interests.model_validate(w.interests)) for w in stored]
 
 
 def find_webhook(db: Connection, webhook_id: int) -> Webhook:

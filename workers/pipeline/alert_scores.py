@@ -71,7 +71,7 @@ class ExcessReplay:
         for node, verdict in judge(real, self.geography).items():
             self._real[node].append(verdict.is_signal)
         for node, verdict in judge(drawn, self.geography).items():
-            self._drawn[node].append(verdict.is_signal.any(axis=-1).T)
+            self._drawn[node].append(verdict.is_signal.max(axis=-1).T)
         self._mondays += monday(periods.starts[periods.week_firsts])[kept].tolist()
 
     def scores(self) -> dict[str, Any]:
@@ -92,8 +92,8 @@ class ExcessReplay:
         labels = age_groups(self.grid.strata)
         for area, by_year in self._real.items():
             signals, mondays = np.concatenate(by_year), np.array(self._mondays)
-            for first, last in self._episodes(signals.any(axis=1)):
-                ages = compress(labels, signals[(first <= mondays) & (mondays <= last)].any(axis=0))
+            for first, last in self._episodes(signals.max(axis=1)):
+                ages = compress(labels, signals[(first <= mondays) & (mondays <= last)].max(axis=0))
                 weeks = {"from": week_label(first), "to": week_label(last)}
                 yield {"area": area, **weeks, "ages": list(ages)}
 

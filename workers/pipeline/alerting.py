@@ -16,7 +16,7 @@ from app.inputs.snapshot import open_snapshot
 from app.settings import Settings
 from app.store.alerts import alerts_since, list_alerts, lock_alerts, save_change
 from app.store.database import Database
-from app.store.releases import ACCEPTED
+from app.store.releases import list_releases
 
 _REOPENED_WITHIN = timedelta(days=120)
 
@@ -32,7 +32,8 @@ def evaluate_alerts(database: Database, settings: Settings) -> list[AlertDetail]
             changes = heat_changes(db, Weather(snapshot, today, warned), _of("heat", alerts))
         with database.write() as db:
             lock_alerts(db)
-            is_same_data = set(db.scalars(ACCEPTED)) == set(snapshot.release_ids)
+            accepted = tuple(r.id for r in list_releases(db) if r.status == "accepted")
+            is_same_data = accepted == snapshot.release_ids
             if is_same_data and alerts_since(db, today - _REOPENED_WITHIN) == alerts:
                 changes += excess_changes(db, today, False, _of("excess", alerts))
                 changes += fault_changes(db, _of("feed", alerts))

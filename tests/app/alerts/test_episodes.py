@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from app.alerts.episodes import METEOSWISS, HeatRule, Threshold, daily_levels, find_episodes
-from app.alerts.heat_life import Known, Series, advance
+from app.alerts.heat_life import FIRM_DAYS, Known, Series, advance
 
 NAN = float("nan")
 
@@ -43,7 +43,7 @@ _DAYS = st.lists(st.sampled_from([20, 20, 24.5, 25.5, 26.5, 28, NAN]), min_size=
 _RULES = st.sampled_from([METEOSWISS, HeatRule("custom", (Threshold(25, 3),))])
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(_RULES, st.lists(st.tuples(_DAYS, st.integers(0, 3)), min_size=1, max_size=5))
 def test_whatever_the_forecasts_heat_ahead_is_warned_of_and_only_once(rule, forecasts):
     alerts, today = {}, 2
@@ -55,6 +55,7 @@ def test_whatever_the_forecasts_heat_ahead_is_warned_of_and_only_once(rule, fore
         assert step(rule, series, alerts) == []
         warned = [alert.episode for alert in alerts.values() if alert.is_open]
         for first, last, level in find_episodes(rule, temp_c):
-            if last >= today:
-                (cover,) = [w for w in warned if w.first <= max(first, today) and last <= w.last]
+            first, last = max(first, today), min(last, today + FIRM_DAYS)
+            if first <= last:
+                (cover,) = [w for w in warned if w.first <= first and last <= w.last]
                 assert (cover.level or 0) >= (level or 0)

@@ -86,6 +86,15 @@ def test_a_wobbling_forecast_does_not_flap_and_a_cool_one_cancels(service):
     assert [(a.id, a.status) for a in service.forecast(3, ZH=[26, *COOL])] == [(1, "issued")]
 
 
+def test_the_far_end_of_a_forecast_is_taken_lightly(service):
+    assert service.forecast(11, ZH=[26, 26, 26]) == []
+    service.wait(days=1)
+    assert brief(service.evaluate()) == [("issued", 3, 10, 12)]
+    assert service.forecast(10, ZH=[23, 23, 23, 26]) == []
+    service.wait(days=5)
+    assert brief(service.forecast(ZH=[*COOL, 23, 23, 26, *COOL])) == [("updated", 2, 8, 8)]
+
+
 def test_two_episodes_that_grow_together_keep_one_alert(service):
     assert len(service.forecast(ZH=[26, 20, 20, 20, 26, *COOL])) == 2
     changes = service.forecast(ZH=[26, 20, 26, 20, 26, *COOL])
