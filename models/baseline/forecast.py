@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,14 @@ _MAX_LOG_SPREAD = 2.0
 """A stratum with a handful of deaths has tails so long that one draw would decide the mean."""
 
 
+class _Weather(NamedTuple):
+    """One area's, as (period, draw)."""
+
+    bins: Ints
+    """The temperature's place in each member's extended curve."""
+    fortnight: Floats
+
+
 @dataclass(frozen=True)
 class _Effects:
     """One stratum's log rate, taken apart; the last axis is the draw."""
@@ -25,13 +34,15 @@ class _Effects:
     in_time: Floats
     holiday: Floats
     temperature: Floats
+    fortnight: Floats
     area: Floats
     covid: Floats
 
-    def rate(self, area: int, holidays: Floats, bins: Ints, covid: Floats | None) -> Floats:
+    def rate(self, area: int, holidays: Floats, weather: _Weather, covid: Floats | None) -> Floats:
         """Return (period, draw). `covid` is (period, area)."""
-        weather = np.take_along_axis(self.temperature, bins, axis=0)
-        log_rate = self.in_time + holidays[:, None] * self.holiday + weather + self.area[area]
+        log_rate = self.in_time + holidays[:, None] * self.holiday + self.area[area]
+        log_rate += np.take_along_axis(self.temperature, weather.bins, axis=0)
+        log_rate += weather.fortnight * self.fortnight
         if covid is not None:
             log_rate += covid[:, area, None] * self.covid
         return np.exp(log_rate)
@@ -66,12 +77,11 @@ class Forecast:
     def rng(self, *purpose: object) -> np.random.Generator:
         return np.random.default_rng(subseed(self._seed, self.fold.year, *purpose))
 
-    def bins(self, area: int, mode: WeatherMode) -> Ints:
-        """Return (period, draw): the temperature's place in each member's extended curve."""
-        if self.fold.weather is None:
-            return np.zeros((len(self.periods), self.draws), dtype=np.int64)
-        bins = self.fold.weather.target_bins(self.fold.target, area, self._analogues, mode)
-        return bins - self._coldest
+    def weather(self, area: int, mode: WeatherMode, draws: int) -> _Weather:
+        if (weather := self.fold.weather) is None:
+            return _Weather(np.zeros((1, draws), dtype=np.int64), np.zeros((1, draws)))
+        source = weather.sources(self.fold.target, area, self._analogues[:, :draws], mode)
+        return _Weather(weather.bins[source, area] - self._coldest, weather.fortnight[source, area])
 
     def _effects(self, stratum: int, member: int) -> _Effects:
         posterior, name = self._posteriors[stratum][member], MEMBERS[member]
@@ -90,6 +100,7 @@ class Forecast:
             _tame(posterior.predict(self._members.in_time[name], target).T),
             _tame(posterior.effects.get("holiday", nothing).T),
             _tame(temperature.T),
+            posterior.effects.get("fortnight", nothing).T,
             posterior.effects.get("area", nothing).T,
             _tame(posterior.effects.get("covid", nothing).T),
         )
@@ -139,12 +150,12 @@ class Forecast:
         """Return (period, stratum, member x draw): mean deaths, summed with weights `cells`."""
         exposure = self.fold.target_exposure * cells
         holidays = self.fold.holidays[self.fold.target]
-        bins = [self.bins(area, mode)[:, :DRAWS] for area in range(self.areas)]
+        weather = [self.weather(area, mode, DRAWS) for area in range(self.areas)]
         totals = np.zeros((len(self.periods), self.strata, len(MEMBERS), DRAWS))
         for s, member in np.ndindex(self.strata, len(MEMBERS)):
             effects = self._effects(s, member)
             for a in range(self.areas):
-                rate = effects.rate(a, holidays[:, a], bins[a], self.covid[s])
+                rate = effects.rate(a, holidays[:, a], weather[a], self.covid[s])
                 totals[:, s, member] += rate * exposure[:, a, s, None]
         return totals.reshape(len(self.periods), self.strata, -1)
 
@@ -172,9 +183,12 @@ class Pool:
     def expected(self, area: int) -> tuple[Floats, Ints]:
         """Return the mean (period, stratum), and counts (period, stratum, draw)."""
         forecast, fold = self.forecast, self.forecast.fold
-        holidays, bins = fold.holidays[fold.target, area], forecast.bins(area, self.mode)
+        holidays = fold.holidays[fold.target, area]
+        weather = forecast.weather(area, self.mode, forecast.draws)
         strata = zip(self.effects, forecast.covid, strict=True)
-        rates = np.stack([own.rate(area, holidays, bins, covid) for own, covid in strata], axis=1)
+        rates = np.stack(
+            [own.rate(area, holidays, weather, covid) for own, covid in strata], axis=1
+        )
         means = rates * fold.target_exposure[:, area, :, None]
         if population := fold.history.population:
             relative = population.relative_draws(forecast.periods, area)

@@ -86,6 +86,9 @@ class Members:
             self.local += (Fixed("holiday"),)
         if fold.weather:
             self.local += (RW2("temperature", fold.weather.size),)
+        if fold.weather and not fold.history.summers_only:
+            # Cold kills for weeks, heat within days.
+            self.local += (Fixed("fortnight", variance=1.0),)
         if areas > 1:
             self.local += (BYM2("area", areas, fold.history.borders),)
 
@@ -112,6 +115,7 @@ class Members:
         columns |= {"area": area, "holiday": self.fold.holidays[period, area]}
         if self.fold.weather:
             columns["temperature"] = self.fold.weather.bins[period, area]
+            columns["fortnight"] = self.fold.weather.fortnight[period, area]
         return columns
 
     def problems(self, volatility: Floats, seed: int) -> Iterator[Problem]:

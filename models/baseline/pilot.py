@@ -23,6 +23,7 @@ class Pilot:
         if fold.weather:
             mean_bin = (fold.weather.bins[self._used] * share).sum(axis=1)
             columns["temperature"] = np.rint(mean_bin).astype(np.int64)
+            columns["fortnight"] = (fold.weather.fortnight[self._used] * share).sum(axis=1)
         local = tuple(term for term in members.local if not isinstance(term, BYM2))
         self._terms = local + members.in_time["linear"]
         week = AR1("week", int(fold.weeks[fold.past][-1]) + 1)

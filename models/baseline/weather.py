@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from models.arrays import Bools, Floats, Ints
 from models.choices import WeatherMode
@@ -13,6 +14,7 @@ _MIN_YEARS = 2
 _MIN_BINS = 5
 _SEASONS = 26
 _SHIFT_DAYS = 7
+_LAG_DAYS = 14
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,8 @@ class Weather:
     periods: Periods
     bins: Ints
     """(period, area): whole degrees above the coldest in training; outside 0..size-1 beyond it."""
+    fortnight: Floats
+    """(period, area): the mean of the 14 days before, in tens of degrees from the usual mean."""
     known: Bools
     size: int
     past: slice
@@ -35,7 +39,9 @@ class Weather:
         filled = np.where(known, temp_c, _climate(periods, temp_c, past))
         degrees = np.rint(filled).astype(np.int64)
         bins = degrees - degrees[training].min()
-        return cls(periods, bins, known, max(int(bins[training].max()) + 1, _MIN_BINS), past)
+        fortnight = _mean_before(filled - filled[training].mean(), _LAG_DAYS // periods.days) / 10
+        size = max(int(bins[training].max()) + 1, _MIN_BINS)
+        return cls(periods, bins, fortnight, known, size, past)
 
     def analogues(self, target: slice, draws: int, rng: np.random.Generator) -> Ints:
         """Return (target period, draw): the same time of a training year, give or take a week.
@@ -52,12 +58,17 @@ class Weather:
         source += per_year * (source < 0) - per_year * (source > self.past.stop - 1)
         return np.clip(np.rint(source).astype(np.int64), 0, self.past.stop - 1)
 
-    def target_bins(self, target: slice, area: int, analogues: Ints, mode: WeatherMode) -> Ints:
-        """Return (target period, draw). Where nothing was observed, the weather is typical."""
-        typical = self.bins[analogues, area]
+    def sources(self, target: slice, area: int, analogues: Ints, mode: WeatherMode) -> Ints:
+        """Return (target period, draw): whose weather it has. What was not observed is typical."""
         if mode == "typical":
-            return typical
-        return np.where(self.known[target, area, None], self.bins[target, area, None], typical)
+            return analogues
+        own = np.arange(target.start, target.stop)[:, None]
+        return np.where(self.known[target, area, None], own, analogues)
+
+
+def _mean_before(values: Floats, periods: int) -> Floats:
+    padded = np.pad(values[:-1], [(periods, 0), (0, 0)], mode="edge")
+    return sliding_window_view(padded, periods, axis=0).mean(axis=-1)
 
 
 def _climate(periods: Periods, temp_c: Floats, past: slice) -> Floats:
