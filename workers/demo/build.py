@@ -1,5 +1,6 @@
 """Fill the demo's own database, the way a real one is filled."""
 
+from datetime import date
 from pathlib import Path
 
 from pydantic import SecretStr
@@ -11,13 +12,17 @@ from app.settings import Settings
 from app.store.database import Database
 from app.store.releases import is_simulated
 from app.store.schema import open_database
+from app.studies.heat.options import HeatOptions
+from app.studies.summer.options import SummerOptions
 from workers.demo.files import files
 from workers.demo.world import simulate
+from workers.pipeline.alerting import evaluate_alerts
 from workers.pipeline.fits import Progress
 from workers.pipeline.importing import import_file
 from workers.pipeline.kinds import run_here
 
 _DATABASE = "simulated.db"
+_SUMMER_REGISTERED = (9, 25)
 
 
 def demo_settings(folder: Path) -> Settings:
@@ -31,14 +36,22 @@ def demo_settings(folder: Path) -> Settings:
 
 def build(folder: Path, settings: Settings, progress: Progress) -> tuple[Database, int]:
     """Return the database and its weekly run."""
-    made = dict(files(simulate(clock.today())))
+    today = clock.today()
+    made = dict(files(simulate(today)))
     _write(folder, made, settings)
     database = open_database(settings)
     for done, (name, raw) in enumerate(made.items()):
         progress("files", done, len(made))
         import_file(database, name, raw, simulated=True)
     progress("files", len(made), len(made))
-    return database, run_here("weekly", database, settings, RunOptions(), progress)
+    # The weekly run takes its heat deaths from the newest curves.
+    run_here("heat", database, settings, HeatOptions(), progress)
+    last_summer = today.year - (today < date(today.year, *_SUMMER_REGISTERED))
+    summers = SummerOptions(year=str(last_summer), weather="typical", level="region")
+    run_here("summer", database, settings, summers, progress)
+    run_id = run_here("weekly", database, settings, RunOptions(), progress)
+    evaluate_alerts(database, settings)
+    return database, run_id
 
 
 def _write(folder: Path, made: dict[str, bytes], settings: Settings) -> None:

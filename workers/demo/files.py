@@ -19,8 +19,8 @@ _RELEASE_DELAY_DAYS = 9
 _WEEKS_IN_A_RELEASE = 52
 _TUESDAY = 1
 _PAST_DAYS_IN_A_FORECAST = 28
-# Three bands keep the demo to six strata, and so to half the fits.
-_POPULATION_AGES = {"Y_LT65": slice(0, 13), "Y65-79": slice(13, 16), "Y_GE80": slice(16, None)}
+# Two bands keep the demo to four strata, and so to a third of the fits.
+_POPULATION_AGES = {"Y_LT65": slice(0, 13), "Y_GE65": slice(13, None)}
 
 
 def files(world: World) -> Iterator[tuple[str, bytes]]:

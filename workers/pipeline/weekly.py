@@ -14,12 +14,14 @@ from app.results.monitor import Monitor
 from app.results.prepare import Prepared, prepare
 from app.settings import Settings
 from app.store.feeds import feed_warnings
+from app.store.heat import PreparedHeat, delete_heat_draws, save_heat
 from app.store.monitor import save_monitor
 from app.store.runs import prune_draws, publish
 from models.baseline.ensemble import Ensemble, fit_ensembles
 from models.latent.model import Fitter
 from workers.pipeline.fits import Progress, no_progress
 from workers.pipeline.fso_monitor import compute_monitor
+from workers.pipeline.heat.so_far import heat_so_far
 from workers.pipeline.inputs import load_inputs
 from workers.pipeline.projection import Projection, project
 from workers.pipeline.record import DRAWS, recorded_options, years_label
@@ -33,11 +35,14 @@ class WeeklyRun:
 
     prepared: Prepared
     monitor: Monitor
+    heat: PreparedHeat | None
 
     def publish(self, db: Connection, settings: Settings) -> int:
         run_id = publish(db, self.prepared)
         save_monitor(db, run_id, self.monitor)
-        prune_draws(db, settings.keep_draws)
+        if self.heat:
+            save_heat(db, run_id, self.heat)
+        delete_heat_draws(db, prune_draws(db, settings.keep_draws))
         return run_id
 
 
@@ -56,6 +61,7 @@ def compute_weekly(
 
     target = inputs.grid.periods.year_slice(years[0], years[-1])
     deaths = inputs.deaths.during(target)
+    heat, heat_notes = heat_so_far(snapshot, inputs, projection)
     findings = Findings(
         kind="weekly",
         grid=deaths.grid,
@@ -72,12 +78,13 @@ def compute_weekly(
             *projection.notes,
             *training.notes,
             *ensemble_notes(inputs.grid.strata, ensembles, training.population, options),
+            *heat_notes,
         ],
         diagnostics=diagnostics(ensembles, training.population),
         simulated=snapshot.simulated,
     )
     monitor = compute_monitor(snapshot, (years[0], years[-1]), settings)
-    return WeeklyRun(prepare(findings, snapshot.geography), monitor)
+    return WeeklyRun(prepare(findings, snapshot.geography), monitor, heat)
 
 
 def _feed_notes(snapshot: Snapshot) -> list[str]:
