@@ -7,7 +7,7 @@ from app.pages.blocks import Block, Cell, Links, Section, Table, Text
 from app.pages.context import Context
 from app.pages.sections.trouble import missing
 from app.pages.source import Reply
-from app.pages.voice import UNKNOWN, Voice, phrase
+from app.pages.voice import UNKNOWN, phrase
 from app.results.rows import Row
 
 _MOST_CLOSED, _UNFOLDED = 100, 10
@@ -32,7 +32,8 @@ def _open(context: Context) -> Reply:
     return context.source.table("alerts", status=OPEN)
 
 
-def _figures(say: Voice, row: Row) -> Cell:
+def _figures(context: Context, row: Row) -> Cell:
+    say = context.say
     if row["excess"] is not None:
         count, interval = say.estimate(row, "excess", signed=True)
         return Cell(say("{count} excess deaths", count=count), f"{say('All ages')}: {interval}")
@@ -40,6 +41,8 @@ def _figures(say: Voice, row: Row) -> Cell:
         return Cell(row["subject"] or UNKNOWN)
     count, interval = say.estimate(row, "heat_deaths")
     toll = interval and f"{say('Heat deaths to expect')}: {count} ({interval})"
+    if toll and (study := context.source.run("heat")):
+        toll += f" · {say.age(*study.ages)}"
     return Cell(say("Daily mean up to {celsius}", celsius=say.celsius(row["peak_c"])), toll)
 
 
@@ -53,7 +56,7 @@ def _table(context: Context, reply: Reply, rows: Sequence[Row]) -> Table:
         if is_over:
             last = Cell(say(_OVER[row["status"]]), say.moment(row["updated_at"]))
         else:
-            last = _figures(say, row)
+            last = _figures(context, row)
         return [
             Cell(say(_RULES[row["rule"]], level=row["level"]), period),
             Cell(area, ", ".join(map(say.age, row["ages"]))),
