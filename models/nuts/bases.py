@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import assert_never
 
 import numpy as np
+from scipy import sparse
 from scipy.fft import dct
 from scipy.linalg import null_space, orth
 
@@ -15,29 +16,34 @@ from models.latent.structures import Structure, first_order_walk, icar, second_o
 
 @dataclass(frozen=True)
 class Basis:
-    vectors: Floats | None
-    """(level, direction), orthonormal; None where the levels are the directions."""
+    vectors: sparse.csr_array
+    """(level, direction), orthonormal."""
     variances: Floats
     """(direction,): of the structured part at sd = 1."""
 
 
 @lru_cache(maxsize=32)
 def basis_of(term: RandomTerm) -> Basis:
+    vectors, variances = _directions(term)
+    return Basis(sparse.csr_array(vectors), variances)
+
+
+def _directions(term: RandomTerm) -> tuple[Floats | sparse.sparray, Floats]:
     match term:
         case IID() | AR2():
-            return Basis(None, np.ones(term.size))
+            return sparse.eye_array(term.size), np.ones(term.size)
         case RW1():
-            return Basis(*_eigen(first_order_walk(term.size, term.cyclic)))
+            return _eigen(first_order_walk(term.size, term.cyclic))
         case RW2():
-            return Basis(*_eigen(second_order_walk(term.size)))
+            return _eigen(second_order_walk(term.size))
         case AR1():
-            return Basis(dct(np.eye(term.size), norm="ortho", axis=0).T, np.ones(term.size))
+            return dct(np.eye(term.size), norm="ortho", axis=0).T, np.ones(term.size)
         case BYM2():
             structure = icar(term.size, term.borders)
             vectors, variances = _eigen(structure)
             # Only the iid part may move a connected component as a whole.
             whole = orth(structure.constraints.T)
-            return Basis(np.hstack([vectors, whole]), np.pad(variances, (0, whole.shape[1])))
+            return np.hstack([vectors, whole]), np.pad(variances, (0, whole.shape[1]))
     assert_never(term)
 
 

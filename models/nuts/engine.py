@@ -6,18 +6,15 @@ from dataclasses import replace
 import numpy as np
 from cachetools import cached
 
-from models.arrays import Floats
 from models.convergence import Mixing
-from models.latent.model import RW2, Model, Posterior, Problem
-from models.latent.structures import centred_levels
-from models.latent.system import System
-from models.nuts.data import data_of, fixed_blocks, quantiles_of, random_terms
+from models.latent.model import Model, Posterior, Problem
+from models.nuts.data import Layout
 from models.nuts.graph import build, form_of
 from models.nuts.sampler import Chains, Data, Effort, Sampler
 
 EFFORTS = (
-    Effort(chains=4, tune=300, draws=500, target_accept=0.85),
-    Effort(chains=4, tune=800, draws=1500, target_accept=0.95, low_rank=True),
+    Effort(chains=4, tune=300, draws=750, target_accept=0.85),
+    Effort(chains=4, tune=600, draws=1500, target_accept=0.95),
 )
 """The next is tried where the last fell short."""
 
@@ -29,21 +26,22 @@ def sampler_for(model: Model, example: Data) -> Sampler:
 
 
 def fit(problem: Problem, efforts: Sequence[Effort] = EFFORTS) -> Posterior:
-    System(problem)  # refuses what the Laplace engine refuses
-    data = data_of(problem)
+    layout = Layout(problem)
+    data = layout.data()
     sampler = sampler_for(problem.model, data)
     for effort in efforts:
         enough = replace(effort, draws=max(effort.draws, -(-problem.draws // effort.chains)))
-        posterior, mixing = summarise(problem, sampler.run(data, enough, problem.seed))
+        posterior, mixing = summarise(layout, sampler.run(data, enough, problem.seed))
         if mixing.is_ample:
             break
     return posterior
 
 
-def summarise(problem: Problem, chains: Chains) -> tuple[Posterior, Mixing]:
+def summarise(layout: Layout, chains: Chains) -> tuple[Posterior, Mixing]:
     """Judge all that is returned, and thin it to the draws that the problem asks for."""
-    effects, hyperparameters = _by_term(problem, chains.draws)
-    kept = replace(chains, draws=np.concatenate([*effects.values(), hyperparameters], axis=-1))
+    problem, (effects, hyperparameters) = layout.problem, layout.split(chains.draws)
+    effects = {name: draws for name, draws in effects.items() if name not in problem.discard}
+    kept = replace(chains, draws=np.dstack([*effects.values(), *hyperparameters.values()]))
     count = chains.draws[..., 0].size
     mixing = Mixing(float(kept.r_hat().max()), float(kept.ess().min()), chains.divergences, count)
 
@@ -51,19 +49,8 @@ def summarise(problem: Problem, chains: Chains) -> tuple[Posterior, Mixing]:
     chosen = np.divmod(np.random.default_rng(problem.seed).permutation(spaced), kept.draws.shape[1])
     posterior = Posterior(
         {name: draws[chosen] for name, draws in effects.items()},
-        dict(zip(quantiles_of(problem.model), hyperparameters[chosen].T, strict=True)),
+        {name: draws[chosen] for name, draws in hyperparameters.items()},
         mixing.converged,
         mixing.diagnostics(),
     )
     return posterior, mixing
-
-
-def _by_term(problem: Problem, draws: Floats) -> tuple[dict[str, Floats], Floats]:
-    blocks, terms = fixed_blocks(problem), random_terms(problem.model)
-    sizes = [*(x.shape[1] for x, _ in blocks.values()), *(term.size for term in terms)]
-    *parts, hyperparameters = np.split(draws, np.cumsum(sizes), axis=-1)
-    effects = dict(zip(blocks, parts, strict=False))
-    for term, levels in zip(terms, parts[len(blocks) :], strict=True):
-        straight = effects[term.name] * centred_levels(term.size) if isinstance(term, RW2) else 0
-        effects[term.name] = levels + straight
-    return {n: e for n, e in effects.items() if n not in problem.discard}, hyperparameters

@@ -24,8 +24,6 @@ class Effort:
     draws: int
     """Of each chain."""
     target_accept: float
-    low_rank: bool = False
-    """Whether the mass matrix learns correlations, which takes longer to tune."""
 
 
 @dataclass(frozen=True)
@@ -109,7 +107,6 @@ class Sampler:
             tune=effort.tune,
             draws=effort.draws,
             target_accept=effort.target_accept,
-            low_rank_modified_mass_matrix=effort.low_rank,
             cores=1,
             seed=seed,
             progress_bar=False,

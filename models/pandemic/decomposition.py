@@ -42,17 +42,14 @@ _LEAST_BETA_GUESS = 0.2
 
 
 def decompose(
-    series: Series,
-    seed: int,
-    done: Callable[[int], None] = lambda _: None,
-    imputations: int = IMPUTATIONS,
+    series: Series, seed: int, done: Callable[[int], None] = lambda _: None
 ) -> tuple[Decomposition, Mixing]:
     """`done` hears of each draw of E.
 
     R-hat is judged within each draw of E and averaged over them; effective sample sizes add up.
     """
     groups, known = int(series.group.max()) + 1, series.known
-    chosen = representative(_bearing_on_betas(series, groups), imputations)
+    chosen = representative(_bearing_on_betas(series, groups), IMPUTATIONS)
     series = replace(series, means=series.means[..., chosen])
     values, repeats = np.unique(series.observed[known], return_counts=True)
     data = {

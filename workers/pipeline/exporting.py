@@ -120,7 +120,6 @@ def _write_heat(db: Connection, run: Run, areas: list[str], posterior: Group) ->
     heat = load_heat(db, run)
     assert heat is not None
     summers = np.unique(heat.frame.grid.periods.years[heat.periods])
-    groups = [np.flatnonzero(heat.summer == summer) for summer in range(len(summers))]
     count, draws = heat.curve(areas[:1]).coefficients.shape
     coefficients = posterior.variable(
         "coefficients",
@@ -133,4 +132,4 @@ def _write_heat(db: Connection, run: Run, areas: list[str], posterior: Group) ->
     )
     for a, area in enumerate(areas):
         coefficients[0, :, a] = heat.curve([area]).coefficients.T
-        deaths[0, :, a] = heat.heat_deaths(area, groups).T
+        deaths[0, :, a] = heat.heat_deaths([area], heat.summers).T
