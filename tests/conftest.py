@@ -1,18 +1,15 @@
 import os
 import subprocess
 import sys
-import uuid
-from contextlib import contextmanager
 from pathlib import Path
 
-import psycopg
 import pytest
 from hypothesis import settings as hypothesis_settings
-from sqlalchemy import make_url
 from threadpoolctl import threadpool_limits
 
 from app.settings import Settings
 from app.store.schema import open_database
+from tests.postgres import new_database
 from tests.support import missing
 
 hypothesis_settings.register_profile(
@@ -21,7 +18,6 @@ hypothesis_settings.register_profile(
 hypothesis_settings.load_profile("seeded")
 
 REAL_DATA = Path(__file__).parents[2] / "shared" / "data"
-POSTGRES_URL = os.environ.get("TEST_POSTGRES_URL", "postgresql://127.0.0.1/postgres")
 
 
 @pytest.fixture(autouse=True, scope="session")
@@ -39,30 +35,15 @@ def real_data():
     return REAL_DATA
 
 
-@contextmanager
-def _postgres_database():
-    try:
-        admin = psycopg.connect(POSTGRES_URL, autocommit=True, connect_timeout=3)
-    except psycopg.OperationalError:
-        missing("needs PostgreSQL; set TEST_POSTGRES_URL to a role that may create databases")
-    name = f"excesswatch_test_{uuid.uuid4().hex}"
-    with admin:
-        admin.execute(f"CREATE DATABASE {name} ENCODING 'UTF8' TEMPLATE template0")
-        try:
-            yield make_url(POSTGRES_URL).set(database=name).render_as_string(hide_password=False)
-        finally:
-            admin.execute(f"DROP DATABASE {name} WITH (FORCE)")
-
-
 @pytest.fixture(scope="session")
 def new_postgres():
     """`with new_postgres() as url`, for fixtures that outlive one test."""
-    return _postgres_database
+    return new_database
 
 
 @pytest.fixture
 def postgres_url():
-    with _postgres_database() as url:
+    with new_database() as url:
         yield url
 
 

@@ -1,42 +1,14 @@
 """The weekly run on the real files, through the command line. With `-s` it prints its figures."""
 
-import json
-
 import numpy as np
 import pandas as pd
 import pytest
-from sqlalchemy import func, insert, select
+from sqlalchemy import insert, select
 
-from app.settings import Settings
-from app.store.schema import open_database
 from app.store.tables.fits import fits
-from workers.serving import ask
+from tests.acceptance.service import Service
 
 pytestmark = pytest.mark.slow
-
-
-class Service:
-    def __init__(self, excesswatch, url, *files):
-        self._excesswatch, self._url = excesswatch, url
-        self._settings = Settings(database_url=url)
-        excesswatch(url, "import", *files)
-        self.database = open_database(self._settings)
-
-    def run(self, *options, **settings):
-        done = self._excesswatch(self._url, "run", "--json", *options, **settings)
-        run = json.loads(done.stdout)
-        assert run["diagnostics"]["not_converged"] == 0
-        return run
-
-    def table(self, run, query, route="excess"):
-        reply = ask(
-            self.database, self._settings, f"/v1/{route}?run={run['id']}&limit=99999&{query}"
-        )
-        return pd.DataFrame(reply.raise_for_status().json()["data"])
-
-    def cached_fits(self):
-        with self.database.read() as db:
-            return db.scalar(select(func.count()).select_from(fits))
 
 
 @pytest.fixture(scope="module")
