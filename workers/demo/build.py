@@ -20,6 +20,7 @@ from workers.pipeline.alerting import evaluate_alerts
 from workers.pipeline.fits import Progress
 from workers.pipeline.importing import import_file
 from workers.pipeline.kinds import run_here
+from workers.pipeline.reporting import make_report
 
 _DATABASE = "simulated.db"
 _SUMMER_REGISTERED = (9, 25)
@@ -51,6 +52,7 @@ def build(folder: Path, settings: Settings, progress: Progress) -> tuple[Databas
     run_here("summer", database, settings, summers, progress)
     run_id = run_here("weekly", database, settings, RunOptions(), progress)
     evaluate_alerts(database, settings)
+    make_report(database, settings, run_id)
     return database, run_id
 
 

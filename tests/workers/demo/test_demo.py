@@ -13,6 +13,7 @@ from workers.demo.world import registered, simulate
 from workers.feeds.reader import read_file
 from workers.pipeline.fits import no_progress
 from workers.pipeline.importing import import_file
+from workers.serving import ask
 
 
 @pytest.fixture(scope="module")
@@ -61,3 +62,18 @@ def test_it_never_deletes_real_data(tmp_path, monkeypatch):
     database.close()
     with pytest.raises(UserError, match="holds real data"):
         build(tmp_path, settings, no_progress)
+
+
+@pytest.mark.slow
+def test_the_command_fills_every_page_and_marks_it(excesswatch, tmp_path):
+    done = excesswatch("sqlite:///real.db", "demo", "--no-serve", cwd=tmp_path)
+    assert "SIMULATED" in done.stdout
+    assert [path.name for path in tmp_path.iterdir()] == ["excesswatch-demo"]
+    settings = demo_settings(tmp_path / "excesswatch-demo")
+    database = open_database(settings)
+    for route in ("excess", "heat/thresholds", "heat/burden", "heat/outlook", "alerts", "reports"):
+        reply = ask(database, settings, f"/v1/{route}").json()
+        assert reply["data"], route
+        assert reply["simulated"], route
+    assert "simulated" in ask(database, settings, "/").text.lower()
+    database.close()
