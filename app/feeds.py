@@ -18,6 +18,10 @@ class FeedInfo:
     """The age of its newest value at which a release is overdue; None for a closed series."""
     credit: str
 
+    @property
+    def is_closed(self) -> bool:
+        return self.stale_after_days is None
+
 
 _FSO, _FOPH = "Federal Statistical Office", "Federal Office of Public Health"
 _COPERNICUS = "Copernicus Climate Change Service, CC BY 4.0"

@@ -25,13 +25,15 @@ def load_boundaries(db: Connection) -> dict[str, Geometry]:
     return {area: geometry for area, geometry in shapes.items() if area in known}
 
 
-def load_touching(db: Connection, release_ids: Select[Any]) -> list[tuple[str, str]]:
+def load_touching(db: Connection, release_ids: list[int]) -> list[tuple[str, str]]:
     """Return the pairs of shapes that touch, for `Geography.touching`."""
     touches = _newest(db, boundaries.c.touches, release_ids)
     return [(area, other) for area, others in touches.items() for other in others]
 
 
-def _newest(db: Connection, column: Column[Any], release_ids: Select[Any]) -> dict[str, Any]:
+def _newest(
+    db: Connection, column: Column[Any], release_ids: list[int] | Select[Any]
+) -> dict[str, Any]:
     dates = releases.c["released", "imported_at", "id"]
     query = select(boundaries.c.area, column, *dates).join_from(boundaries, releases)
     found = db.execute(query.where(boundaries.c.release_id.in_(release_ids)))

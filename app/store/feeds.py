@@ -44,7 +44,7 @@ def feed_warnings(db: Connection, now: datetime) -> list[str]:
         feed = f"The feed {name} ({FEED_INFO[name].title})"
         if reason := state.why_stale(now):
             warnings.append(f"{feed} is stale: {reason}")
-        elif state.error and FEED_INFO[name].stale_after_days is not None:
+        elif state.error and not FEED_INFO[name].is_closed:
             warnings.append(f"{feed} may be stale, as its last fetch failed: {state.error}")
         elif state.waiting_for:
             warnings.append(f"{feed} is not yet complete: it waits for {state.waiting_for}")

@@ -1,9 +1,10 @@
 """Write and read the changes that releases make to their series."""
 
 from collections.abc import Sequence
-from itertools import repeat
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from sqlalchemy import ColumnElement, Connection, and_, select
 
 from app.inputs.changes import ChangeLog, SeriesKey, Stream, series_keys
@@ -13,6 +14,7 @@ from app.store.database import bulk_insert
 from app.store.tables.inputs import observations, series
 
 _BATCH_ROWS = 200_000
+_COPY_HEADER, _COPY_END = b"PGCOPY\n\xff\r\n\0" + bytes(8), b"\xff\xff"
 
 
 def _of_stream(stream: Stream) -> ColumnElement[bool]:
@@ -54,11 +56,28 @@ def add_changes(db: Connection, release: int, stream: Stream, tables: Sequence[T
 
     days = np.concatenate([table.starts for table in tables]).astype(np.int64)
     log = load_changes(db, stream, release, (int(days.min()), int(days.max())))
-    changes = log.changes(tables, release)
+    changes = log.changes(tables, release).assign(release_id=release)[observations.c.keys()]
     for start in range(0, len(changes), _BATCH_ROWS):
-        *key, values = (
-            column.tolist() for _, column in changes[start : start + _BATCH_ROWS].items()
-        )
+        batch = changes[start : start + _BATCH_ROWS]
+        if db.dialect.name == "postgresql":
+            is_known = batch["value"].notna()
+            _copy(db, batch[is_known])
+            batch = batch[~is_known]
+        *key, values = (column.tolist() for _, column in batch.items())
         known = [value if value == value else None for value in values]
-        rows = zip(*key, repeat(release), known, strict=False)
-        bulk_insert(db, observations, observations.c.keys(), rows)
+        bulk_insert(db, observations, observations.c.keys(), zip(*key, known, strict=True))
+
+
+def _copy(db: Connection, rows: pd.DataFrame) -> None:
+    """Send rows without nulls in PostgreSQL's binary format, which NumPy writes all at once."""
+    layout = [("fields", ">i2")]
+    for name in rows:
+        layout += [(f"{name} bytes", ">i4"), (name, ">f8" if name == "value" else ">i4")]
+    records = np.empty(len(rows), layout)
+    records["fields"] = len(rows.columns)
+    for name, column in rows.items():
+        records[f"{name} bytes"], records[name] = records[name].itemsize, column.to_numpy()
+    driver: Any = db.connection.driver_connection
+    statement = f"COPY {observations.name} ({', '.join(rows)}) FROM STDIN (FORMAT binary)"
+    with driver.cursor() as cursor, cursor.copy(statement) as copy:
+        copy.write(_COPY_HEADER + records.tobytes() + _COPY_END)

@@ -4,9 +4,12 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import asdict, replace
 from hashlib import sha256
+from threading import Lock
+from typing import Any
 
 import zstandard
-from sqlalchemy import ColumnElement, Connection, insert, select, update
+from cachetools import LRUCache, cached
+from sqlalchemy import ColumnElement, Connection, exists, insert, or_, select, update
 
 from app import clock
 from app.geography.tree import Area, Geography, switzerland
@@ -17,7 +20,10 @@ from app.inputs.tidy import Contents
 from app.store.boundaries import add_boundaries, load_touching
 from app.store.database import bulk_insert, lock, upsert
 from app.store.observations import add_changes
+from app.store.tables.boundaries import boundaries
 from app.store.tables.inputs import ACCEPTED, areas, borders, raw_files, releases
+
+_CACHED_GEOGRAPHIES = 4
 
 
 def lock_releases(db: Connection) -> None:
@@ -61,7 +67,7 @@ def add_release(
 ) -> int:
     """Store a file, as held if there are `doubts`. The caller holds `lock_releases`."""
     digest = sha256(raw).hexdigest()
-    file = upsert(db, raw_files).values(sha256=digest, zstd=zstandard.compress(raw, 9))
+    file = upsert(db, raw_files).values(sha256=digest, zstd=zstandard.compress(raw))
     db.execute(file.on_conflict_do_nothing())
     tables = [table for table in contents.tables if all(Coverage.of(table).shape)]
     row = insert(releases).values(
@@ -130,14 +136,21 @@ def load_geography(db: Connection, chosen: Collection[int] | None = None) -> Geo
     if chosen is not None:
         is_earlier = releases.c.id.in_(ACCEPTED) & (releases.c.id <= max(chosen, default=0))
         ids = select(releases.c.id).where(is_earlier | releases.c.id.in_(chosen))
+    has_places = or_(
+        *(exists().where(t.c.release_id == releases.c.id) for t in (areas, borders, boundaries))
+    )
+    files = select(releases.c["id", "released", "imported_at", "sha256"]).order_by(releases.c.id)
+    found = db.execute(files.where(releases.c.id.in_(ids), has_places)).all()
+    return _geography(db, tuple(found)) if found else switzerland()
+
+
+@cached(LRUCache(_CACHED_GEOGRAPHIES), key=lambda db, files: (db.engine.url, files), lock=Lock())
+def _geography(db: Connection, files: tuple[Any, ...]) -> Geography:
+    day = {file.id: release_day(file.released, file.imported_at) for file in files}
     area_rows, border_rows = (
-        db.execute(select(table).where(table.c.release_id.in_(ids))).all()
+        db.execute(select(table).where(table.c.release_id.in_(day))).all()
         for table in (areas, borders)
     )
-    if not area_rows and not border_rows:
-        return switzerland()
-    dates = db.execute(select(releases.c.id, releases.c.released, releases.c.imported_at))
-    day = {row.id: release_day(row.released, row.imported_at) for row in dates}
     merged = dict(switzerland().areas)
     for row in sorted(area_rows, key=lambda row: (day[row.release_id], row.release_id, row.code)):
         area = Area(
@@ -145,7 +158,7 @@ def load_geography(db: Connection, chosen: Collection[int] | None = None) -> Geo
         )
         merged[area.code] = _revised(merged.get(area.code, area), area)
     given = [(row.area, row.neighbour) for row in border_rows]
-    return switzerland().extended(merged.values(), given).touching(load_touching(db, ids))
+    return switzerland().extended(merged.values(), given).touching(load_touching(db, list(day)))
 
 
 def _revised(old: Area, new: Area) -> Area:

@@ -1,6 +1,5 @@
 """Open-Meteo, MeteoSwiss and the Climate Data Store."""
 
-import zipfile
 from datetime import date, timedelta
 from io import BytesIO
 
@@ -9,6 +8,7 @@ import xarray as xr
 
 from tests.mock_services import world
 from tests.mock_services.replies import Reply, as_file, as_json
+from tests.workers.feeds.reading import zipped
 
 CDS_KEY = "made-up-token"
 PRELIMINARY_BIAS_C = 0.5
@@ -116,12 +116,4 @@ def netcdf(kelvin, times, lat, lon, axis="valid_time", is_daily=False, expver=No
     encoding = {"t2m": {"dtype": "float32"}, axis: {"units": "seconds since 1970-01-01"}}
     file = BytesIO()
     data.to_netcdf(file, engine="h5netcdf", encoding=encoding)
-    return file.getvalue()
-
-
-def zipped(members):
-    file = BytesIO()
-    with zipfile.ZipFile(file, "w") as archive:
-        for name, raw in members.items():
-            archive.writestr(name, raw)
     return file.getvalue()

@@ -1,5 +1,8 @@
 """Files in, releases out."""
 
+import signal
+import subprocess
+import sys
 from datetime import date
 
 import pytest
@@ -132,3 +135,33 @@ def test_the_command_takes_areas_first_and_goes_on_past_a_refused_file(
     assert [release.name for release in stored(database)] == ["places.csv", "deaths.csv"]
     cube = open_snapshot(database, settings).cube("deaths", grid(weeks("2022-W10"), "LI"))
     assert cube.values.item() == 7
+
+
+def test_a_dry_run_shows_the_rows_and_keeps_nothing(excesswatch, sqlite_url, tmp_path):
+    (tmp_path / "a.csv").write_bytes(b"Datum;Gebiet;Tote\n03.07.2022;Liechtenstein;1'234\n")
+    (tmp_path / "b.csv").write_bytes(b"area,name\nLI,Liechtenstein\n")
+    done = excesswatch(sqlite_url, "import", "--dry-run", "a.csv", "b.csv", cwd=tmp_path)
+    assert "2022-07-03, LI: 1234" in done.stdout
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["a.csv", "b.csv"]
+
+
+KILLED_AFTER_WRITING = """
+import os, signal, sys
+from app.store import releases
+from app.store.database import Database
+from workers.pipeline.importing import import_file
+
+write = releases.add_changes
+releases.add_changes = lambda *given: (write(*given), os.kill(os.getpid(), signal.SIGKILL))
+rows = "".join(f"2022-W{week:02d},GE,{week}\\n" for week in range(1, 53))
+import_file(Database(sys.argv[1]), "more.csv", f"week,area,deaths\\n{rows}".encode())
+"""
+
+
+@pytest.mark.slow
+def test_a_killed_import_leaves_the_database_as_it_was(database, database_url):
+    import_file(database, "deaths.csv", TIDY)
+    before = rows_kept(database)
+    killed = subprocess.run([sys.executable, "-c", KILLED_AFTER_WRITING, database_url])
+    assert (killed.returncode, rows_kept(database)) == (-signal.SIGKILL, before)
+    assert import_file(database, "weekly.csv", FSO).is_new

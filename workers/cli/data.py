@@ -100,7 +100,8 @@ def _import_all(
     files: list[Path], take: Callable[[Path], "Imported"]
 ) -> tuple[list[tuple[Path, "Status"]], list[InputError]]:
     """Import in the order given; once areas come in, try again what was refused before them."""
-    waiting = list(files)
+    # A grid is averaged over the areas that are known by then.
+    waiting = sorted(files, key=lambda path: path.suffix == ".nc")
     unused: list[tuple[Path, Status]] = []
     refused: list[tuple[Path, InputError]] = []
     while waiting:

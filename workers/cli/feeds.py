@@ -52,9 +52,13 @@ def fetch(
     with closing(open_database(settings)) as database:
         if forget:
             _forget(database, named)
-        elif undone := _fetch_all(database, settings, named or configured or USUAL, 60 * wait):
-            notes.print(f"Not done: {', '.join(undone)}. What came is kept; fetch again to go on.")
-            raise typer.Exit(1)
+            return
+        undone = _fetch_all(database, settings, named or configured or USUAL, 60 * wait)
+    if undone:
+        notes.print(f"Not done: {', '.join(undone)}. What came is kept; fetch again to go on.")
+    # A closed series may vanish any day, which must not stop `fetch && run`.
+    if any(name in named or not FEED_INFO[name].is_closed for name in undone):
+        raise typer.Exit(1)
 
 
 def _forget(database: "Database", names: tuple[str, ...]) -> None:

@@ -8,9 +8,10 @@ from app.errors import InputError
 from app.geography.tree import Geography
 from app.inputs.options import NO_OPTIONS, ReadOptions
 from app.inputs.tidy import Contents
-from workers.feeds.files.decode import decode_with_notes
+from workers.feeds.files.decode import decode
 from workers.feeds.files.delimited import read_delimited
 from workers.feeds.files.features import has_features
+from workers.feeds.files.limits import check_json, check_rows
 from workers.feeds.files.sheet import Sheet, fold, quoted, renamings
 from workers.feeds.files.unpack import is_workbook, unpack
 from workers.feeds.files.workbook import read_workbook
@@ -75,13 +76,15 @@ def read_file(
     if is_workbook(members[0]):
         sheet = read_workbook(name, members[0], score, options.sheet)
         return _read_sheet(name, sheet, geography, options, locate)
-    text, notes = decode_with_notes(name, members[0], options.encoding)
+    check_rows(name, members[0].count(b"\n"))
+    text, notes = decode(name, members[0], options.encoding)
     opening = text[:1000].lstrip()
     if not opening and text.isspace():
         raise InputError(name, "the file is empty")
     if opening.startswith("<"):
         raise InputError(name, "this is a web page or XML, not a table; download the data itself")
     if opening.startswith(("{", "[")):
+        check_json(name, len(text))
         if has_features(text):
             return boundaries.read(name, text, geography, options)
         if open_meteo.recognises(text):

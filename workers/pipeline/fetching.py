@@ -7,6 +7,8 @@ from datetime import date, datetime, timedelta
 from functools import cache, partial
 from hashlib import sha256
 
+from sqlalchemy.exc import SQLAlchemyError
+
 from app import clock
 from app.errors import InputError, UserError
 from app.feeds import FeedState
@@ -25,6 +27,7 @@ from workers.feeds.weather.stored import load_places
 from workers.pipeline.importing import import_contents
 
 _log = logging.getLogger(__name__)
+_log.addHandler(logging.NullHandler())  # The command prints the error itself.
 _REMEMBERED_RELEASES = 20
 _AHEAD_OF_THE_COUNTS = ("monitor_expected", "monitor_lower", "monitor_upper")
 
@@ -59,6 +62,11 @@ def fetch_feed(database: Database, settings: Settings, name: str) -> Fetched:
         except UserError as error:
             visit.errors.append(str(error))
             retry_in = error.retry_in if isinstance(error, FeedError) else None
+        except SQLAlchemyError:
+            raise
+        except Exception as error:  # A reply that no client foresaw must not stop the other feeds.
+            _log.exception("feed %s met the unforeseen", name)
+            visit.errors.append(f"its reply could not be handled ({type(error).__name__})")
 
     errors = list(dict.fromkeys(visit.errors + keeper.review()))
     more = f" (and {len(errors) - 1} more errors)" if len(errors) > 1 else ""

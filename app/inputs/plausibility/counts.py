@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
 import numpy as np
@@ -14,7 +14,7 @@ from app.inputs.release import Coverage
 from app.inputs.snapshot import Snapshot
 from app.inputs.tidy import Table
 from models.arrays import Bools, Floats
-from models.periods import Periods
+from models.periods import DAYS_PER_PERIOD, Periods, monday
 from models.strata import Strata
 
 _SETTLED_DAYS = 56
@@ -58,10 +58,7 @@ def count_doubts(table: Table, source: str, day: date, snapshot: Snapshot) -> li
 def _views(table: Table, source: str | None, day: date, snapshot: Snapshot) -> Iterator[_View]:
     span = Coverage.of(table).span
     weeks = Periods.spanning("week", span.first - _REACH, span.last_day + _REACH)
-    periods = weeks if table.grain == "week" else weeks.daily()
-    new = np.full((len(periods), len(table.areas), len(table.strata)), np.nan)
-    new[periods.index(table.starts)] = table.dense(0)
-    new = new.reshape(len(weeks), -1, *new.shape[1:]).sum(axis=1)
+    new = _by_week(table, weeks)
     ends = weeks.ends[:, None, None]
     for areas, strata, values in _resolutions(table, new, snapshot.geography):
         cube = snapshot.cube(table.measure, Grid(weeks, areas, strata), source)
@@ -72,6 +69,16 @@ def _views(table: Table, source: str | None, day: date, snapshot: Snapshot) -> I
         is_settled = ends + _SETTLED_DAYS <= np.minimum(cube.known_on, last_end)
         if is_known.any():
             yield _View(cube.grid, values, cube.values, must_keep, is_settled)
+
+
+def _by_week(table: Table, weeks: Periods) -> Floats:
+    """Return (week, area, stratum); NaN unless the table has the whole week."""
+    week = weeks.index(monday(table.starts))
+    rows = table.rows.assign(period=week[table.rows["period"]])
+    values = replace(table, starts=weeks.starts, rows=rows).dense(0)
+    days = np.bincount(week, minlength=len(weeks)) * DAYS_PER_PERIOD[table.grain]
+    values[days < DAYS_PER_PERIOD["week"]] = np.nan
+    return values
 
 
 def _resolutions(

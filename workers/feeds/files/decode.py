@@ -17,21 +17,22 @@ _USUAL = frozenset("äöüÄÖÜßàâçéèêëîïìôòùûÀÂÈÉ°©’«�
 _SAMPLE = 10_000
 
 
-def decode(name: str, raw: bytes, code_page: str | None = None) -> str:
-    """Return the text with plain line feeds."""
-    return decode_with_notes(name, raw, code_page)[0]
+def decode(name: str, raw: bytes, code_page: str | None) -> tuple[str, list[str]]:
+    """Return the text with plain line feeds, and notes.
 
-
-def decode_with_notes(name: str, raw: bytes, code_page: str | None) -> tuple[str, list[str]]:
-    """Unmarked text is UTF-8, or else in `code_page`, or else in the likeliest Western one."""
+    Unmarked text is UTF-8, or else in `code_page`, or else in the likeliest Western one.
+    """
     encoding = _evident_encoding(raw)
     notes: list[str] = []
     try:
         text = raw.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
+        if encoding is None and code_page is None and _is_mostly_utf8(raw):
+            encoding = "utf-8"
         if encoding:
             line = raw[: error.start].decode(encoding, "replace").count("\n") + 1
-            raise InputError(name, f"the {encoding.upper()} text is damaged", line) from None
+            cause = f"the {encoding.upper()} text is damaged, or mixed with another encoding"
+            raise InputError(name, cause, line) from None
         if code_page is None:
             code_page, notes = _guess_code_page(raw)
         text = _legacy_text(name, raw, code_page)
@@ -41,6 +42,13 @@ def decode_with_notes(name: str, raw: bytes, code_page: str | None) -> tuple[str
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text, notes
+
+
+def _is_mostly_utf8(raw: bytes) -> bool:
+    """Letters of a code page hardly ever form a valid sequence by chance."""
+    text = raw[: 2**20].decode("utf-8", "replace")
+    broken = text.count("\ufffd")
+    return len(text) - len(text.encode("ascii", "ignore")) - broken >= max(broken, 1)
 
 
 def _guess_code_page(raw: bytes) -> tuple[str, list[str]]:

@@ -3,6 +3,7 @@
 from app.errors import InputError
 
 MAX_UNPACKED_BYTES = 512 * 2**20
+MAX_JSON_BYTES = 128 * 2**20
 MAX_ROWS = 5_000_000
 MAX_COLUMNS = 5_000
 MAX_CELLS = 60_000_000
@@ -18,6 +19,12 @@ def check_size(name: str, size: int, room: int = MAX_UNPACKED_BYTES) -> None:
     if size > room:
         limit = f"{MAX_UNPACKED_BYTES // 2**20} MB"
         raise InputError(name, f"the file holds more than {limit} unpacked; split it by year")
+
+
+def check_json(name: str, size: int) -> None:
+    if size > MAX_JSON_BYTES:
+        limit = f"{MAX_JSON_BYTES // 2**20} MB"
+        raise InputError(name, f"the JSON is larger than {limit}; simplify its shapes, or split it")
 
 
 def check_rows(name: str, count: int) -> None:

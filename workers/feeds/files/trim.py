@@ -19,6 +19,7 @@ HEADER_SEARCH_ROWS = 100
 _MAX_FOOTER_ROWS = 40
 _PADDING = " \t\n\xa0\u202f\u2009\u200b\u200e\u200f\u3000\ufeff"
 _REMARK = re.compile(r"[©*¹²³]|\(?\d\) |\(\d+ \w+|[^\W\d][\w .'’-]{2,40}:(\s|$)")
+_UNIT = re.compile(r"|-+|%|°C?|\[\D*\]|\(\D*\)|count|number|anzahl|nombre|numero", re.I)
 _PROSE = re.compile(r"[^\W\d]{3,}.* \S")
 
 
@@ -55,6 +56,9 @@ def trim(
         filled += column.matches(bool)
     is_data = (filled > 0) & ~_is_comment(columns, filled) & ~_repeats_header(columns)
     notes = []
+    if is_data[1:].any() and is_data[0] and all(_UNIT.fullmatch(c.text(0)) for c in columns):
+        is_data[0] = False
+        notes.append(f"Line {body.lines[0]} was skipped as a row of units.")
     if footer := _footer(columns, filled, np.flatnonzero(is_data)):
         is_data[footer] = False
         start = quoted(_first_cell(columns, footer[0]))

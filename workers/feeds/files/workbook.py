@@ -109,5 +109,7 @@ def _text(value: object) -> str:
         return value.date().isoformat()
     if isinstance(value, float):
         # Excel itself keeps 15 digits, so that a sum such as 2.9999999999999996 is 3.
-        return f"{value:.15g}"
+        text = f"{value:.15g}"
+        # The number 1.234, unlike the text, cannot mean a thousand and more.
+        return f"{text}0" if text[-4:-3] == "." and text[-3:].isdecimal() else text
     return "" if value is None else str(value)

@@ -46,10 +46,8 @@ def read_areas(sheet: Sheet, geography: Geography) -> Contents:
     name_of = dict(zip(codes, names, strict=True))
     parents = _parents(parent, name_of, geography) if parent else nothing
     languages = language.parse(_language).tolist() if language else nothing
-    covariates = {
-        column.title: _covariate(sheet, column)
-        for column in sheet.others([code, name, parent, language])
-    }
+    further = sheet.others([code, name, parent, language])
+    covariates = {column.title: _covariate(sheet, column) for column in further}
     listed: dict[str, tuple[Area, int]] = {}
     for row, line in enumerate(sheet.lines.tolist()):
         own = {title: values[row] for title, values in covariates.items()}
@@ -59,7 +57,8 @@ def read_areas(sheet: Sheet, geography: Geography) -> Contents:
             cause = f"area {quoted(area.code)} is also on line {first_line}, with other details"
             raise InputError(sheet.file, cause, line)
     areas = [area for area, _ in listed.values()]
-    return Contents("areas", "table", areas=areas, notes=_check_tree(sheet, areas, geography))
+    notes = [*_check_tree(sheet, areas, geography), *filter(None, map(_mixed, further))]
+    return Contents("areas", "table", areas=areas, notes=notes)
 
 
 def codes_in(column: Column, geography: Geography) -> NDArray[Any]:
@@ -69,11 +68,11 @@ def codes_in(column: Column, geography: Geography) -> NDArray[Any]:
 def _code(text: str, column: Column, geography: Geography) -> str:
     if column.key in titles.CANTON:
         return labels.area(text, geography, numbers_are_cantons=True)
-    if not text or len(text) > _MAX_CODE_LENGTH or not text.isprintable():
+    code = labels.area_code(text)
+    if not fold(code) or len(code) > _MAX_CODE_LENGTH or not code.isprintable():
         raise ValueError(f"an area needs a code of 1 to {_MAX_CODE_LENGTH} printable characters")
     if re.fullmatch(r"CH(\d{3}|-[A-Z]{2})", text):
         return labels.known_area(text, switzerland()) or text
-    code = labels.area_code(text)
     # 0261 and 261 are one municipality.
     return code.lstrip("0") or code if code.isdecimal() else code
 
@@ -106,10 +105,19 @@ def _language(text: str) -> str | None:
 def _covariate(sheet: Sheet, column: Column) -> list[float | str | None]:
     sheet.find(column.key)  # Refuses a title that is there twice.
     if all(numbers.is_missing(text) or numbers.is_number(text) for text in column.texts):
-        is_plain = not any("," in text for text in column.texts) and sheet.delimiter != ";"
+        is_plain = "," not in "".join(column.texts) and sheet.delimiter not in (";", None)
         values = numbers.numbers(column, sheet.delimiter, small=is_plain)
         return [None if np.isnan(value) else value for value in values.tolist()]
     return column.parse(lambda text: None if numbers.is_missing(text) else text).tolist()
+
+
+def _mixed(column: Column) -> str | None:
+    """One slip turns a column of numbers into text, which no model can use."""
+    filled = [text for text in column.texts if not numbers.is_missing(text)]
+    words = [text for text in filled if not numbers.is_number(text)]
+    if 0 < len(words) < len(filled) / 2:
+        return f"{quoted(column.title)} is kept as text, as {quoted(words[0])} is not a number."
+    return None
 
 
 def _check_tree(sheet: Sheet, areas: list[Area], geography: Geography) -> list[str]:

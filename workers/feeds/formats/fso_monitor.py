@@ -21,7 +21,7 @@ _FIGURES: dict[Measure, tuple[str, ...]] = {
     "monitor_upper": ("upperb", "obegrenze"),
 }
 _ENDING = ("ending", "endend")
-_AREA = ("regionnuts2", *titles.CANTON, *titles.REGION)
+_AREA = (*titles.CANTON, *titles.REGION)
 TITLES = frozenset({*_ENDING, *_AREA, *(word for words in _FIGURES.values() for word in words)})
 
 
@@ -35,6 +35,8 @@ def read(sheet: Sheet, geography: Geography) -> Contents:
 
 def _measures(sheet: Sheet, geography: Geography) -> Iterator[Rows]:
     starts, area = _starts(sheet), sheet.find(*_AREA)
+    if area and area.key in titles.REGION:
+        area = labels.regions(area, geography)
     areas = labels.areas(area, geography) if area else "CH"
     ages = sheet.need(*titles.AGE).labels(labels.age)
     for measure, values in _figures(sheet).items():

@@ -6,7 +6,7 @@ import pandas as pd
 from app.errors import InputError
 from app.inputs import wording
 from app.inputs.tidy import Contents
-from workers.feeds.files.sheet import Sheet
+from workers.feeds.files.sheet import Sheet, quoted
 from workers.feeds.values import calendar, numbers
 from workers.feeds.weather.averages import temperature_tables
 from workers.feeds.weather.places import Places
@@ -19,6 +19,12 @@ _OTHER_MEANS = {
     "tre200y0": "yearly",
 }
 _DAILY_FILE = "import a station's daily file, like ogd-smn_gve_d_recent.csv"
+
+
+def _station(text: str) -> str:
+    if not (text.isascii() and text.isalnum()):
+        raise ValueError(f"{quoted(text)} is not the code of a station, like GVE")
+    return text.upper()
 
 
 def recognises(sheet: Sheet) -> bool:
@@ -34,7 +40,7 @@ def read(sheet: Sheet, places: Places) -> Contents:
     moment = sheet.need("referencetimestamp")
     rows = pd.DataFrame(
         {
-            "station": sheet.need("stationabbr").parse(str.upper),
+            "station": sheet.need("stationabbr").parse(_station),
             "day": calendar.days(moment).astype(np.int64),
             "temp_c": numbers.celsius(sheet.need("tre200d0")),
         }

@@ -1,5 +1,6 @@
 """A user's own table of deaths, population, temperature, forecasts or holidays."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -27,7 +28,7 @@ _KINDS: dict[Measure, str] = {
     "holiday": "holidays",
 }
 _BY_DAY_ONLY = ("population", "forecast_c", "holiday")
-_NO_HOLIDAY = {"0", "00", "false", "no", "n", "nein", "non", "falsch", "faux", "falso"}
+_NO_HOLIDAY = {"false", "no", "n", "nein", "non", "falsch", "faux", "falso"}
 _A_PATTERN = 4
 """This many dates on the same day of the week or month are no coincidence."""
 
@@ -184,6 +185,9 @@ def _place(sheet: Sheet) -> Column:
 
 
 def _areas(column: Column, geography: Geography, may_be_total: bool) -> pd.Categorical:
+    if column.key in titles.REGION:
+        column = labels.regions(column, geography)
+
     def parse(text: str) -> str:
         is_total = labels.is_total(text) and labels.known_area(text, geography) is None
         if may_be_total and is_total and len(column.texts) > 1:
@@ -212,7 +216,9 @@ def _holiday(text: str) -> float:
         return np.nan
     if fold(text) in _NO_HOLIDAY:
         return 0
-    if not any(map(str.isalpha, text)) and text not in ("1", "1.0", "1,0"):
+    if re.fullmatch(r"\+?0*[01]([.,]0*)?([eE]\+?0+)?", text):
+        return float(text.replace(",", "."))
+    if numbers.is_number(text) or text.startswith("#") or not any(map(str.isalpha, text)):
         raise ValueError(f"{quoted(text)} is not 1, 0 or the name of a holiday")
     return 1
 

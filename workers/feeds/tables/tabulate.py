@@ -12,6 +12,7 @@ from app.errors import InputError
 from app.geography.tree import Geography
 from app.inputs.tidy import COUNTS, Contents, Table
 from models.arrays import Bools
+from models.periods import DAYS_PER_PERIOD
 from models.strata import Strata
 from workers.feeds.files.limits import MAX_COUNT_YEARS, MAX_GRID_CELLS
 from workers.feeds.tables.blocks import Block, split
@@ -53,7 +54,9 @@ def _tables(rows: Rows, geography: Geography) -> tuple[list[Table], list[str]]:
         notes += remarks + _unplaced(frame, geography)
     tables: list[Table] = []
     for block in kept:
-        if len(block.days) * len(block.areas) * len(block.strata) > MAX_GRID_CELLS:
+        span = np.ptp(block.days) // DAYS_PER_PERIOD[rows.grain] + 1
+        periods = len(block.days) if rows.measure == "population" else span
+        if periods * len(block.areas) * len(block.strata) > MAX_GRID_CELLS:
             cause = f"periods, areas, ages and sexes make more than {MAX_GRID_CELLS:,} cells"
             raise InputError(rows.file, f"{cause}; check the dates, or split the file by year")
         masks, remarks = covered(rows, block, blocks, geography)

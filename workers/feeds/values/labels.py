@@ -35,6 +35,7 @@ _FROM = re.compile(rf"(?:>=|≥|y_?ge|ab|des)(\d{{1,3}})|(\d{{1,3}})(?:{_OLDER})
 _UNDER = re.compile(r"(?:<|y_?lt|under|unter|moinsde|menodi)(\d{1,3})", re.ASCII)
 _INTERVAL = re.compile(r"\[(\d{1,3}),(?:(\d{1,3})\)|inf[)\]])", re.ASCII)
 _OLDEST = 130
+_ONE_CANTON_REGIONS = {"ZH": "CH04", "TI": "CH07"}
 
 
 def is_total(text: str) -> bool:
@@ -90,7 +91,7 @@ def _age_label(compact: str) -> str | None:
 
 def area_code(text: str) -> str:
     """Undo what programs do to a numeric code: 261.0 and 1'002 are 261 and 1002."""
-    match = re.fullmatch(r"(\d+(?:['’]\d{3})*)(?:\.0)?", text, re.ASCII)
+    match = re.fullmatch(r"(\d+(?:['’ \xa0\u202f]\d{3})*)(?:\.0)?", text, re.ASCII)
     return re.sub(r"\D", "", match[1]) if match else text
 
 
@@ -120,3 +121,12 @@ def known_area(text: str, geography: Geography) -> str | None:
 
 def areas(column: Column, geography: Geography) -> pd.Categorical:
     return column.labels(lambda text: area(text, geography))
+
+
+def regions(column: Column, geography: Geography) -> Column:
+    """Among major regions, Zürich and Ticino are not the cantons of the same name."""
+    codes = [known_area(text, geography) for text in column.texts]
+    if not any(code and geography.level(code) == "region" for code in codes):
+        return column
+    pairs = zip(codes, column.texts, strict=True)
+    return column.rewritten([_ONE_CANTON_REGIONS.get(code or "", text) for code, text in pairs])

@@ -1,0 +1,83 @@
+"""Time an import beside `pandas.read_csv` plus a bare COPY of the same file, at two sizes.
+
+The file holds daily deaths of 2,000 made-up municipalities. It needs PostgreSQL: TEST_POSTGRES_URL
+names a role that may create databases.
+"""
+
+import argparse
+import sys
+import time
+from collections.abc import Callable
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import pandas as pd
+import psycopg
+
+from app.settings import Settings
+from app.store.schema import open_database
+from benchmarks.measure import machine, measure
+from tests.postgres import new_database
+from workers.pipeline.importing import import_file
+
+_AREAS = 2000
+_MEAN_DEATHS = 3
+"""Zeros are not stored, so a realistic tenth of a death a day would flatter the import."""
+_REPEATS = 3
+
+
+def _write_files(folder: Path, rows: int) -> tuple[Path, Path]:
+    areas, deaths = folder / "areas.csv", folder / "deaths.csv"
+    codes = np.arange(1, _AREAS + 1)
+    pd.DataFrame({"bfs": codes, "name": codes, "canton": codes % 26 + 1}).to_csv(areas, index=False)
+    days = pd.date_range("2015-01-01", periods=rows // _AREAS).strftime("%Y-%m-%d")
+    cells = pd.MultiIndex.from_product([days, codes], names=["date", "area"])
+    counts = np.random.default_rng(1).poisson(_MEAN_DEATHS, len(cells))
+    pd.Series(counts, cells, name="deaths").to_csv(deaths)
+    return areas, deaths
+
+
+def _seconds(work: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def _peer(url: str, deaths: Path) -> None:
+    pd.read_csv(deaths)
+    with psycopg.connect(url) as db, db.cursor() as cursor:
+        cursor.execute("CREATE TABLE bare (date date, area text, deaths integer)")
+        with cursor.copy("COPY bare FROM STDIN (FORMAT csv, HEADER)") as copy:
+            copy.write(deaths.read_bytes())
+
+
+def _both(areas: Path, deaths: Path) -> tuple[float, float]:
+    with new_database() as url, closing(open_database(Settings(database_url=url))) as database:
+        import_file(database, areas.name, areas.read_bytes())
+        own = _seconds(lambda: import_file(database, deaths.name, deaths.read_bytes()))
+        return own, _seconds(partial(_peer, url, deaths))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--small", action="store_true", help="a tenth of the rows, once")
+    is_small = parser.parse_args().small
+    print(machine())
+    times = []
+    with TemporaryDirectory() as folder:
+        for rows in (24_000, 240_000) if is_small else (240_000, 2_400_000):
+            files = _write_files(Path(folder), rows)
+            own, peer = np.median([_both(*files) for _ in range(1 if is_small else _REPEATS)], 0)
+            times.append(own)
+            print(f"{rows:>9,} rows: import {own:.2f} s, peer {peer:.2f} s: {own / peer:.1f} times")
+        print(f"Ten times the rows take {times[1] / times[0]:.1f} times as long.")
+        sqlite = {"EXCESSWATCH_DATABASE_URL": f"sqlite:///{folder}/scratch.db"}
+        whole = measure([sys.executable, "-m", "workers", "import", *files], sqlite)
+        print(f"The whole command, with the larger file on SQLite: {whole}")
+
+
+if __name__ == "__main__":
+    main()
