@@ -92,9 +92,14 @@ class Voice:
         decimals = int(upper - lower < _NARROW) if percent else min(rounding(row, name), finest)
         if not percent and lower <= 0 <= upper:
             value = round(value, decimals)
-        write = self.percent if percent else self.number
-        middle, *ends = (write(x, decimals, signed) for x in (value, lower, upper))
-        return middle, self.between(*ends)
+
+        def write(x: float) -> str:
+            if not percent:
+                return self.number(x, decimals, signed)
+            is_lost = lower * upper > 0 and not round(100 * x, decimals)
+            return self.percent(x, decimals + is_lost, signed)
+
+        return write(value), self.between(write(lower), write(upper))
 
     def between(self, lower: str, upper: str) -> str:
         return self("{lower} to {upper}", lower=lower, upper=upper)

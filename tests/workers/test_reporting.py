@@ -112,6 +112,14 @@ def test_nothing_is_sent_in_the_clear_unless_asked(database, settings, run, mail
     assert mailbox.mails == []
 
 
+@on_sqlite
+def test_simulated_deaths_are_never_mailed(database, settings, run, mailbox):
+    with database.write() as db:
+        store.add_report(db, run, "2021-W08", True, {}, {("csv", "en"): b""})
+    assert make_report(database, settings, run) == 1
+    assert mailbox.mails == []
+
+
 def test_the_claim_of_a_sender_who_died_lapses(database, run, monkeypatch):
     lease, start = timedelta(minutes=5), clock.now()
     with database.write() as db:

@@ -28,7 +28,9 @@ def make_report(database: Database, settings: Settings, run_id: int) -> int:
     with database.read() as db:
         found = store.list_reports(db, run_id=run_id)
     report = found[0] if found else _publish(database, settings, run_id)
-    _mail(database, report)
+    # The demo may run in a shell that is set up to mail real readers.
+    if not report.simulated:
+        _mail(database, report)
     return report.id
 
 

@@ -157,7 +157,7 @@ class _Sheet(FPDF):
     def section(self, block: Section) -> None:
         # A heading keeps its introduction and its first chart with it.
         opening = block.blocks[:2]
-        self.make_room(380 if any(isinstance(b, Figure | Beside) for b in opening) else 150)
+        self.make_room(340 if any(isinstance(b, Figure | Beside) for b in opening) else 150)
         self.shade(_MARGIN, self.y + 2, self.epw, 0.7, RULE)
         self.y += 10
         self.start_section(block.title)

@@ -1,35 +1,51 @@
 """Alerts: those that are open, and the latest that are over."""
 
 from collections.abc import Sequence
+from itertools import groupby
 
 from app.alerts.alert import OPEN
 from app.pages.blocks import Block, Cell, Links, Section, Table, Text
 from app.pages.context import Context
 from app.pages.sections.trouble import missing
 from app.pages.source import Reply
-from app.pages.voice import UNKNOWN, phrase
+from app.pages.voice import UNKNOWN, Voice, phrase
 from app.results.rows import Row
 
-_MOST_CLOSED, _UNFOLDED = 100, 10
+_MOST_CLOSED, _UNFOLDED, _MOST_NAMED = 100, 30, 12
 _RULES = {
-    "meteoswiss": phrase("Heat, level {level}"),
-    "learned": phrase("Heat above the study’s threshold"),
-    "custom": phrase("Heat above a subscriber’s threshold"),
     "excess": phrase("More deaths than expected"),
+    "meteoswiss": phrase("Heat, level {level}"),
     "stale_feed": phrase("A feed is overdue"),
     "failed_run": phrase("A run failed"),
     "failed_webhook": phrase("A webhook is failing"),
+    "learned": phrase("Heat above the study’s threshold"),
+    "custom": phrase("Heat above a subscriber’s threshold"),
 }
+"""In the order in which they are listed."""
 _OVER = {
     "ended": phrase("Ended"),
     "cancelled": phrase("Cancelled"),
     "expired": phrase("Expired, for want of data"),
 }
-_KINDS = ("heat", "excess", "feed")
 
 
 def _open(context: Context) -> Reply:
     return context.source.table("alerts", status=OPEN)
+
+
+def _urgency(row: Row) -> tuple[float, ...]:
+    return list(_RULES).index(row["rule"]), -(row["level"] or 0), -(row["peak_c"] or 0)
+
+
+def _title(say: Voice, alerts: Sequence[Row]) -> Cell:
+    """Of alerts of one rule and level."""
+    start, ends = min(row["start"] for row in alerts), [row["end"] for row in alerts]
+    period = say.days(start, max(ends)) if all(ends) else say("Since {day}", day=say.day(start))
+    return Cell(say(_RULES[alerts[0]["rule"]], level=alerts[0]["level"]), period)
+
+
+def _caveat(say: Voice) -> str:
+    return say("Alerts are computed, and are not official warnings.")
 
 
 def _figures(context: Context, row: Row) -> Cell:
@@ -39,7 +55,7 @@ def _figures(context: Context, row: Row) -> Cell:
         return Cell(say("{count} excess deaths", count=count), f"{say('All ages')}: {interval}")
     if row["peak_c"] is None:
         return Cell(row["subject"] or UNKNOWN)
-    count, interval = say.estimate(row, "heat_deaths")
+    count, interval = say.estimate(row, "heat_deaths", finest=int((row["heat_deaths"] or 0) < 10))
     toll = interval and f"{say('Heat deaths to expect')}: {count} ({interval})"
     if toll and (study := context.source.run("heat")):
         toll += f" · {say.age(*study.ages)}"
@@ -50,40 +66,48 @@ def _table(context: Context, reply: Reply, rows: Sequence[Row]) -> Table:
     say, is_over = context.say, rows[0]["status"] not in OPEN
 
     def cells(row: Row) -> list[Cell]:
-        since = say("Since {day}", day=say.day(row["start"]))
-        period = say.days(row["start"], row["end"]) if row["end"] else since
         area = context.name(row["area"]) if row["area"] else UNKNOWN
         if is_over:
             last = Cell(say(_OVER[row["status"]]), say.moment(row["updated_at"]))
         else:
             last = _figures(context, row)
         return [
-            Cell(say(_RULES[row["rule"]], level=row["level"]), period),
+            _title(say, [row]),
             Cell(area, ", ".join(map(say.age, row["ages"]))),
             last,
         ]
 
     columns = [say("Alert"), say("Area"), say("State") if is_over else say("Details")]
-    note = say("Alerts are computed, and are not official warnings. 95% intervals in small print.")
-    table = list(map(cells, rows))
-    return Table("", columns, table, {"alerts": reply}, note * (not is_over), 3, _UNFOLDED)
+    title, table = "" if is_over else say("Open alerts"), list(map(cells, rows))
+    note = "" if is_over else f"{_caveat(say)} {say('Ranges are 95% intervals.')}"
+    return Table(title, columns, table, {"alerts": reply}, note, 3, _UNFOLDED)
 
 
 def open_section(context: Context) -> list[Block]:
+    """A row for each rule and level, since one heatwave raises an alert in every area."""
     say, reply = context.say, _open(context)
-    block: Block = Text(say("No alert is open."))
-    if reply.rows:
-        rows = sorted(reply.rows, key=lambda row: (_KINDS.index(row["kind"]), -(row["level"] or 0)))
-        block = _table(context, reply, rows)
-    return [Section(say("Open alerts"), [block], "alerts")]
+    if not reply.rows:
+        return [Section(say("Open alerts"), [Text(say("No alert is open."))])]
+
+    def cells(alerts: list[Row]) -> list[Cell]:
+        names = [context.name(row["area"]) if row["area"] else row["subject"] for row in alerts]
+        listed = say.list([name for name in dict.fromkeys(names) if name], _MOST_NAMED)
+        return [_title(say, alerts), Cell(listed or UNKNOWN)]
+
+    groups = groupby(sorted(reply.rows, key=_urgency), lambda row: (row["rule"], row["level"]))
+    rows = [cells(list(alerts)) for _, alerts in groups]
+    table = Table("", [say("Alert"), say("Concerns")], rows, {"alerts": reply}, _caveat(say), 2)
+    return [Section(say("Open alerts"), [table, Links({say("Details"): context.link("alerts")})])]
 
 
 def alerts_page(context: Context) -> list[Block]:
-    say = context.say
+    say, current = context.say, _open(context)
     closed = context.source.table("alerts", limit=_MOST_CLOSED, status=list(_OVER))
-    if not closed.rows and not _open(context).rows:
-        return [Text(say("No alert is open.")), missing(context, "excesswatch alert")]
-    blocks = open_section(context)
+    blocks: list[Block] = [Text(say("No alert is open."))]
+    if current.rows:
+        blocks = [_table(context, current, sorted(current.rows, key=_urgency))]
+    elif not closed.rows:
+        return [*blocks, missing(context, "excesswatch alert")]
     if closed.rows:
         blocks.append(Section(say("Earlier alerts"), [_table(context, closed, closed.rows)]))
     webhooks = f"{context.link('docs')}#Webhooks"

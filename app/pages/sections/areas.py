@@ -128,9 +128,13 @@ def _shortened(say: Voice, table: Table) -> Table:
 
 
 def recent_by_area(weekly: Weekly) -> Reply | None:
-    if len(weekly.run.areas) == 1:
-        return None
-    return weekly.excess_if_any(by="area", **weekly.last_weeks(RECENT_WEEKS))
+    """Four weeks of a municipality's deaths are noise, so its region stands in."""
+    window = weekly.last_weeks(RECENT_WEEKS)
+    if weekly.run.level == "municipality":
+        regions = weekly.excess_if_any(by="region", **window)
+        if regions and len(regions.rows) > 1:
+            return replace(regions, rows=[row | {"area": row["region"]} for row in regions.rows])
+    return weekly.excess_if_any(by="area", **window) if len(weekly.run.areas) > 1 else None
 
 
 def areas_section(weekly: Weekly) -> list[Block]:

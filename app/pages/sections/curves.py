@@ -61,6 +61,7 @@ def _study(context: Context, run: RunDetail) -> list[Block]:
     blocks = [
         *run_warnings(context, run),
         Text(_meaning(say)),
+        Text(who, small=True),
         Cards(cards),
         Beside([figure, table]),
     ]

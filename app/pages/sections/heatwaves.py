@@ -13,15 +13,16 @@ from app.pages.sections.rows import TONES, excess_cell
 from app.pages.sections.summary import run_warnings
 from app.pages.sections.trouble import missing, refusal
 from app.pages.source import RefusalError, Reply
-from app.pages.voice import Voice
+from app.pages.voice import UNKNOWN, Voice
 from app.results.rows import Row
 from app.results.run import RunDetail
 
 
 def heatwaves_section(context: Context) -> list[Block]:
     say, run = context.say, context.source.run("summer")
+    command = f"excesswatch study summer --year {context.today.year - 1}"
     try:
-        blocks = _study(context, run) if run else [missing(context, "excesswatch study summer")]
+        blocks = _study(context, run) if run else [missing(context, command)]
     except RefusalError as error:
         blocks = [refusal(context, error)]
     return [Section(say("Which heatwaves kill"), blocks)]
@@ -112,7 +113,7 @@ def _waves(say: Voice, reply: Reply) -> Table:
         return [
             Cell(str(row["year"]), caution),
             Cell(*say.estimate(risk, "risk", True, True), TONES[side(risk, "risk")]),
-            Cell(*say.estimate(row, "attributable_deaths")),
+            Cell(*say.estimate(row, "attributable_deaths")) if row["heat_days"] else Cell(UNKNOWN),
         ]
 
     note = say(

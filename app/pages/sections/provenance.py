@@ -5,7 +5,7 @@ from datetime import date
 from app.pages.blocks import Block, Bullets, Cell, Notice, Section, Table, Text
 from app.pages.context import Context
 from app.pages.sections.weekly import Weekly
-from app.pages.voice import phrase
+from app.pages.voice import Voice, phrase
 from app.results.rows import Row
 from models.periods import week_label
 
@@ -22,7 +22,16 @@ _SOURCES = {
     "table": phrase("Imported tables"),
     "fso": phrase("Federal Statistical Office"),
     "foph": phrase("Federal Office of Public Health"),
+    "eurostat": phrase("Eurostat"),
+    "era5": phrase("ERA5 reanalysis"),
+    "open-meteo": phrase("Open-Meteo"),
+    "meteoswiss": phrase("MeteoSwiss"),
 }
+
+
+def _source(say: Voice, name: str) -> str:
+    """A publisher may have several sources, such as `open-meteo-forecast`."""
+    return next((say(label) for key, label in _SOURCES.items() if name.startswith(key)), name)
 
 
 def freshness(context: Context, releases: list[int] | None = None) -> Table | None:
@@ -33,20 +42,18 @@ def freshness(context: Context, releases: list[int] | None = None) -> Table | No
 
     def cells(label: str, rows: list[Row]) -> list[Cell]:
         newest = max(rows, key=lambda row: (row["to"], row["imported_at"]))
-        sources = sorted(
-            {say(_SOURCES[s]) if (s := row["source"]) in _SOURCES else s for row in rows}
-        )
+        sources = sorted({_source(say, row["source"]) for row in rows})
+        imported = f"{say('Imported')}: {say.moment(newest['imported_at'])}"
         return [
             Cell(say(label)),
-            Cell(", ".join(sources)),
+            Cell(", ".join(sources), imported),
             Cell(say.day(newest["to"]), week_label(date.fromisoformat(newest["to"]))),
-            Cell(say.moment(newest["imported_at"])),
         ]
 
     held = {label: [r for r in used if name in r["measures"]] for name, label in _MEASURES.items()}
-    columns = [say("Data"), say("Source"), say("Up to"), say("Imported")]
+    columns = [say("Data"), say("Source"), say("Up to")]
     rows = [cells(label, found) for label, found in held.items() if found]
-    return Table(say("How far the data reach"), columns, rows, text_columns=4) if rows else None
+    return Table(say("How far the data reach"), columns, rows, text_columns=3) if rows else None
 
 
 def data_warnings(context: Context) -> list[Block]:

@@ -28,10 +28,12 @@ def period(say: Voice, row: Row) -> Cell:
 
 
 def deaths(say: Voice, row: Row) -> str:
-    """A count is exact; a projection is rounded like the excess."""
+    """A count is exact; a projection is rounded like the excess, but never to below the count."""
     if row["complete"] or row["observed"] is None:
         return say.number(row["observed"])
-    return say.number(row["projected"], min(rounding(row, "excess"), 0))
+    decimals = min(rounding(row, "excess"), 0)
+    is_below = round(row["projected"], decimals) < row["observed"]
+    return say.number(row["projected"], 0 if is_below else decimals)
 
 
 def expected(say: Voice, row: Row) -> str:

@@ -1,5 +1,7 @@
 """The first ten seconds: are more people dying than expected, where, and can it be trusted?"""
 
+from scipy.special import bdtrc
+
 from app.pages.blocks import Block, Bullets, Cell, Headline, Notice
 from app.pages.charts.series import side, verdicts
 from app.pages.context import Context
@@ -13,7 +15,8 @@ from app.results.run import RunDetail
 
 _OLD_AFTER_DAYS = 17
 """A week's deaths come out nine days after it ends, and the next week's seven days later."""
-_LIKELY = 0.9
+_LIKELY, _BEYOND_DOUBT = 0.9, 0.999
+_ABOVE_BY_CHANCE, _RARE = 0.025, 0.05
 
 
 def headline(weekly: Weekly) -> Headline:
@@ -131,4 +134,9 @@ def _where(context: Context, rows: list[Row]) -> Cell:
     if not above:
         return Cell(count, say("No area is clearly above its expected range."), href="#areas")
     names = say.list([context.name(row["area"]) for row in above], most=3)
-    return Cell(count, say("More than expected in: {areas}", areas=names), "high", "#areas")
+    note = say("More than expected in: {areas}", areas=names)
+    is_common = bdtrc(len(above) - 1, len(known), _ABOVE_BY_CHANCE) > _RARE
+    if is_common and max(row["p_excess"] for row in above) < _BEYOND_DOUBT:
+        chance = say("Among so many areas, that may be chance.")
+        return Cell(count, f"{note}. {chance}", href="#areas")
+    return Cell(count, note, "high", "#areas")

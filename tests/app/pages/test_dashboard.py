@@ -10,6 +10,7 @@ from app.api.app import create_app
 from app.inputs.cube import Grid
 from app.pages.site import PAGES
 from app.store.keys import create_key
+from app.store.releases import load_geography
 from app.store.runs import prune_draws
 from models.periods import Periods
 from models.strata import Strata
@@ -25,6 +26,7 @@ def test_the_first_screen_says_whether_where_and_if_heat_is_coming(full):
     assert "Zurich, Bern and Geneva · week 30 of 2021" in top
     assert "More people died than expected" in top
     assert "1 of 3 areas More than expected in: Geneva" in top
+    assert "may be chance" not in top
     assert "Heat up to level 4 12 – 15 Aug 2021: Geneva and Zurich." in top
 
 
@@ -33,6 +35,11 @@ def test_the_verdict_follows_the_interval(client, database):
     for extra, verdict in {0: "Deaths were within", 38: "were high, but", -60: "Fewer"}.items():
         made_up.deaths(extra=extra).publish(database)
         assert verdict in Page(client.get("/")).text.partition("The difference is")[0]
+
+
+def test_one_area_barely_above_its_range_raises_no_alarm(client, database):
+    made_up.deaths(extra=62).publish(database)
+    assert "in: Geneva. Among so many areas, that may be chance." in Page(client.get("/")).text
 
 
 def test_incomplete_weeks_look_different_and_revisions_are_shown(full):
@@ -67,7 +74,8 @@ def test_a_cool_forecast_names_the_days_and_areas_that_it_covers(client, databas
 
 def test_alerts_are_listed_with_the_worst_heat_first(full):
     text = Page(full.get("/alerts")).text
-    assert 0 < text.index("Heat, level 4") < text.index("Geneva") < text.index("Heat, level 2")
+    assert 0 < text.index("Heat, level 4 12 – 15 Aug 2021 Geneva") < text.index("Heat, level 2")
+    assert "More deaths than expected 26 Jul – 1 Aug 2021 Geneva Aged 65 and over +1" in text
     assert "Daily mean up to 28.0 °C" in text
 
 
@@ -160,6 +168,15 @@ def test_other_shapes_of_data_are_shown(client, database, grid):
     assert "week 30 of 2021" in Page(client.get("/")).text
     assert "Cumulative excess deaths" in Page(client.get("/explorer")).text
     assert client.get("/accuracy").status_code == 200
+
+
+def test_municipalities_are_summed_to_regions_except_in_the_explorer(client, database):
+    import_file(database, "areas.csv", b"bfs,name,canton\n2,Affoltern,ZH\n6621,Carouge,GE\n")
+    with database.read() as db:
+        geography = load_geography(db)
+    made_up.deaths(replace(made_up.GRID, areas=("2", "6621"))).publish(database, geography)
+    assert "More than expected in: Lake Geneva region" in Page(client.get("/")).text
+    assert "Carouge" in Page(client.get("/explorer")).text.partition("By area")[2]
 
 
 def test_a_run_without_its_draws_says_so(client, database):

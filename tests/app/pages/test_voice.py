@@ -10,6 +10,7 @@ from jinja2 import Environment, nodes
 from app import pages
 from app.geography.tree import switzerland
 from app.pages.charts.plot import ticks
+from app.pages.sections.rows import deaths
 from app.pages.voice import Voice, catalogue
 
 FOLDER = Path(pages.__file__).parent
@@ -58,6 +59,13 @@ def test_an_estimate_has_no_more_digits_than_its_interval_warrants():
 
 def test_an_interval_above_zero_looks_it():
     assert estimate(700, 3, 1400, signed=True) == ("+700", "+3 to +1,400")
+    assert estimate(0.11, 0.004, 0.23, percent=True) == ("11%", "0.4% to 23%")
+
+
+def test_a_projection_is_not_rounded_to_below_the_registered_deaths():
+    row = {"complete": False, "observed": 12_830, "excess_lower": -700, "excess_upper": 400}
+    assert deaths(Voice("en"), row | {"projected": 12_844.2}) == "12,844"
+    assert deaths(Voice("en"), row | {"projected": 12_910.2}) == "12,900"
 
 
 def test_numbers_are_written_the_swiss_way():
