@@ -1,7 +1,5 @@
 """The one way into every kind of run, for the command line and for jobs."""
 
-from collections.abc import Sequence
-from dataclasses import replace
 from pkgutil import resolve_name
 from typing import Protocol
 
@@ -13,8 +11,9 @@ from app.options import CommonOptions
 from app.results.run import Kind
 from app.settings import Settings
 from app.store.database import Database
-from models.latent.model import Fitter, Posterior, Problem
+from models.latent.model import Fitter
 from workers.pipeline.fits import Progress, local_fitter, no_progress
+from workers.pipeline.sampling import EngineFitter, SampledRun
 
 # By name, so that a run loads only the libraries that it needs.
 _COMPUTE: dict[Kind, str] = {
@@ -39,13 +38,12 @@ def compute(
     fit: Fitter,
     progress: Progress = no_progress,
 ) -> Finished:
-    def fit_by_engine(problems: Sequence[Problem], step: str) -> list[Posterior]:
-        return fit([replace(problem, engine=options.engine) for problem in problems], step)
-
+    by_engine = EngineFitter(fit, options.engine)
     function = resolve_name(_COMPUTE[kind])
     # One BLAS thread makes the numbers the same on any number of cores.
     with threadpool_limits(1):
-        return function(snapshot, settings, options, fit_by_engine, progress)
+        run: Finished = function(snapshot, settings, options, by_engine, progress)
+    return SampledRun(run.publish, by_engine.sampled)
 
 
 def run_here(

@@ -74,7 +74,7 @@ def choose(
                     )
                 grid = split_grid(snapshot, best.grid, target)
                 return Choice(target, best.level, grid, notes)
-    remedy = "import earlier years" + (", or choose later --years" if years else "")
+    remedy = "import earlier years" + (", or choose later years" if years else "")
     if level or grain:
         remedy += ", or leave out --level and --grain"
     raise UserError(
