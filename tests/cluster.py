@@ -133,12 +133,15 @@ class Cluster:
     def until(self, condition, ignoring=(), seconds=_PATIENCE_SECONDS):
         """Wait for `condition()` to be true, and return its value."""
         deadline = time.monotonic() + seconds
-        while time.monotonic() < deadline:
+        while time.monotonic() < deadline and not self._has_crashed():
             with suppress(ignoring):
                 if value := condition():
                     return value
             time.sleep(0.1)
-        raise AssertionError(f"waited {seconds} s in vain; the logs end:\n{self.logs()[-8000:]}")
+        raise AssertionError(f"waited in vain; the logs end:\n{self.logs()[-8000:]}")
+
+    def _has_crashed(self):
+        return any((process.poll() or 0) > 0 for process in self._processes)
 
     def logs(self):
         return "".join(path.read_text() for path in sorted(self.folder.glob("*.log")))

@@ -6,8 +6,8 @@ from datetime import datetime
 from sqlalchemy import Connection, func, select
 
 from app.inputs.release import Release
-from app.store.releases import ACCEPTED, list_releases
-from app.store.tables.inputs import releases
+from app.store.releases import list_releases
+from app.store.tables.inputs import ACCEPTED, releases
 from app.store.tables.runs import runs
 
 

@@ -5,6 +5,7 @@ import socket
 
 import pytest
 import schemathesis
+from fastapi.testclient import TestClient
 from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 from schemathesis import GenerationMode
@@ -24,6 +25,7 @@ from app.store.schema import open_database
 from tests.app.pages import made_up
 from workers.pipeline.alerting import evaluate_alerts
 from workers.pipeline.importing import import_file
+from workers.pipeline.reporting import make_report
 from workers.serving import service
 
 pytestmark = pytest.mark.slow
@@ -63,11 +65,14 @@ def api(new_postgres):
         own = Settings(database_url=url)
         database = open_database(own)
         import_file(database, "deaths.csv", DEATHS, simulated=True)
-        made_up.publish_everything(database)
+        make_report(database, own, made_up.publish_everything(database))
         evaluate_alerts(database, own)
         with database.write() as db:
             headers = {"Authorization": f"Bearer {create_key(db, 'fuzz', 'write')}"}
         app = service(database, own, OperationsSettings())
+        client = TestClient(app, headers=headers)
+        client.post("/v1/webhooks", json={"url": "https://receiver.invalid"}).raise_for_status()
+        client.post("/v1/runs", json={"kind": "weekly"}).raise_for_status()
         yield schemathesis.openapi.from_asgi("/openapi.json", app), headers
         database.close()
 
@@ -102,4 +107,4 @@ def test_no_request_gets_a_server_error_or_a_reply_outside_the_schema(api, subte
 
         with subtests.test(operation.label):
             ask()
-    assert len(answered) > len(operations) / 2
+    assert len(answered) > 0.75 * len(operations)
