@@ -75,6 +75,10 @@ class Weather:
         return self._forecast.values[..., 0]
 
     @property
+    def has_forecast(self) -> bool:
+        return bool(np.isfinite(self.forecast_c[_DAYS_BACK:]).any())
+
+    @property
     def forecast_on(self) -> Dates:
         return self._forecast.known_on[..., 0]
 

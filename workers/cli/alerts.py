@@ -18,9 +18,12 @@ def alert(
     ] = None,
 ) -> None:
     """Evaluate the alert rules, and deliver what is due."""
+    from app import clock
     from app.alerts.messages import SIMULATED
     from app.alerts.settings import AlertSettings
+    from app.alerts.weather import Weather
     from app.alerts.wording import COMPUTED
+    from app.inputs.snapshot import open_snapshot
     from app.options import CommonOptions
     from app.settings import Settings
     from app.store.releases import is_simulated
@@ -41,6 +44,8 @@ def alert(
         notes.print(COMPUTED)
     else:
         results.print(f"Nothing would have been raised on {day}." if day else "No alert changed.")
+    if not Weather(open_snapshot(database, settings, day), day or clock.today()).has_forecast:
+        notes.print("Without a forecast, heat ahead is unknown: `excesswatch fetch forecast`.")
     if not day:
         sent = deliver_due(database, settings)
         results.print(

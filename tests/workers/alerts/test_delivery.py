@@ -1,7 +1,9 @@
 from datetime import timedelta
+from pathlib import Path
 from threading import Event, Semaphore
 
 import pytest
+from fastapi.testclient import TestClient
 from standardwebhooks import WebhookVerificationError
 
 from app.alerts.events import announce_report
@@ -208,3 +210,18 @@ def test_chat_messages_are_signed_and_keep_names_as_text(service, receiver, monk
     assert "Heat level 4 in &lt;!channel&gt;" in slack["text"]
     (card,) = teams["attachments"]
     assert card["content"]["body"][0]["text"].startswith("Heat level 4 in <!channel> [a] (b)")
+
+
+def test_the_receiver_in_the_docs_accepts_an_event_and_no_forgery(
+    service, receiver, monkeypatch, capsys
+):
+    monkeypatch.setenv("WEBHOOK_SECRET", service.subscribe(receiver.url)["secret"])
+    service.forecast(ZH=HOT)
+    service.deliver()
+    page, example = (Path(__file__).parents[3] / "docs" / "alerts.md").read_text(), {}
+    exec(page.split("```python")[1].split("```")[0], example)
+    client, (request,) = TestClient(example["app"]), receiver.requests
+    bodies = (request.body, request.body, request.body.replace(b"ZH", b"BE"))
+    replies = [client.post("/hook", content=body, headers=request.headers) for body in bodies]
+    assert [reply.status_code for reply in replies] == [200, 200, 400]
+    assert capsys.readouterr().out.count("alert.issued Heat level 4") == 1
