@@ -12,6 +12,8 @@ from app.store.database import Database
 from app.store.releases import load_geography
 from app.store.reports import Language
 
+_MOST_NAMED = 4
+
 
 class Context:
     def __init__(
@@ -45,8 +47,17 @@ class Context:
         held = {leaf for line in lineages for leaf in self.geography.leaves(line[0])}
         wholes = [within] if within else sorted({line[-1] for line in lineages})
         leaves = {leaf for whole in wholes for leaf in self.geography.leaves(whole)}
-        named = wholes if leaves <= held else [line[0] for line in lineages]
-        return self.say.list([self.name(area) for area in named])
+        if leaves <= held:
+            return self._names(wholes)
+        level = self.geography.level(lineages[0][0])
+        lacking = sorted({self.geography.ancestor(leaf, level) or leaf for leaf in leaves - held})
+        if len(lacking) < _MOST_NAMED < len(lineages):
+            whole, parts = self._names(wholes), self._names(lacking)
+            return self.say("{whole} without {parts}", whole=whole, parts=parts)
+        return self._names([line[0] for line in lineages])
+
+    def _names(self, areas: Sequence[str]) -> str:
+        return self.say.list([self.name(area) for area in areas], _MOST_NAMED)
 
     def link(self, page: str, **query: Any) -> str:
         """Relative, so that the service can sit below any prefix."""

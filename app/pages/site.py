@@ -24,6 +24,7 @@ from app.pages.sections.pandemic import pandemic_page
 from app.pages.source import Source, address
 from app.pages.voice import LANGUAGES, phrase
 from app.store.releases import is_simulated
+from app.store.reports import Language
 
 _POLICY = (
     "default-src 'none'; style-src 'self'; img-src 'self'; form-action 'self'; "
@@ -65,15 +66,17 @@ def add_pages(app: FastAPI, make_local_app: Callable[[], FastAPI]) -> None:
         # A URL turns the plus of `65+` into a space.
         query["age"] = query.get("age", "").lstrip().replace(" ", "+")
         asked = query.pop("lang", "").lower()
-        language = next((code for code in LANGUAGES if code == asked), "en")
+        language: Language = next((code for code in LANGUAGES if code == asked), "en")
         return Context(Source(local_app()), language, {k: v for k, v in query.items() if v})
 
     def add(path: str, page: _Page) -> None:
         def show(request: Request) -> HTMLResponse:
             context = context_of(request)
             blocks = page.build(context)
-            values = {"title": context.say(page.title), "simulated": _is_simulated(context)}
-            return _reply(context, path, "dashboard.html", blocks=blocks, **values)
+            title, simulated = context.say(page.title), _is_simulated(context)
+            return _reply(
+                context, path, "dashboard.html", blocks=blocks, title=title, simulated=simulated
+            )
 
         guards = [GUARDED, *[NEVER_PUBLIC] * page.is_private]
         app.add_api_route(

@@ -138,7 +138,7 @@ class Voice:
     def sex(self, sex: str) -> str:
         return {"F": self("Women"), "M": self("Men")}.get(sex) or self("Both sexes")
 
-    def list(self, items: Sequence[str], most: int = 4) -> str:
+    def list(self, items: Sequence[str], most: int) -> str:
         if len(items) > most:
             items = [*items[: most - 1], self("{count} more", count=len(items) - most + 1)]
         return lists.format_list(items, locale=self._locale)

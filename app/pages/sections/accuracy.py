@@ -3,7 +3,7 @@
 from app.pages.blocks import Beside, Block, Cell, Figure, Form, Notice, Section, Table, Text
 from app.pages.charts.dots import shares_chart
 from app.pages.context import Context
-from app.pages.sections.choices import select
+from app.pages.sections.choices import select, values
 from app.pages.sections.convergence import convergence_section
 from app.pages.sections.summary import run_warnings
 from app.pages.sections.trouble import missing, refusal
@@ -98,7 +98,7 @@ def _models(context: Context, run: RunDetail, year: int) -> list[Block]:
         ],
         "models",
     )
-    asked = {field.name: field.value for field in form.fields}
+    asked = values(form.fields)
     try:
         reply = context.source.table("validation", **asked, target="deaths", year=year, run=run.id)
     except RefusalError as error:

@@ -1,5 +1,8 @@
 """The fields by which a reader chooses whose deaths to see."""
 
+from collections.abc import Iterable
+from typing import Any
+
 from app.pages.blocks import Field
 from app.pages.context import Context
 from app.results.run import RunDetail
@@ -14,6 +17,11 @@ def select(context: Context, name: str, label: str, options: dict[str, str]) -> 
     """A value from the address that is not on offer, such as a union, is kept as typed."""
     value = context.query.get(name, next(iter(options)))
     return Field(name, label, value, options if value in options else options | {value: value})
+
+
+def values(fields: Iterable[Field]) -> dict[str, Any]:
+    """As parameters of the API."""
+    return {field.name: field.value for field in fields}
 
 
 def area_field(context: Context, run: RunDetail) -> Field:
@@ -49,6 +57,6 @@ def chosen(context: Context, run: RunDetail, *fields: Field) -> str:
         if not field.value:
             return context.place(run.areas)
         areas = resolve_areas([field.value], context.geography)
-        return context.say.list([context.place(run.areas, area) for area in areas])
+        return context.say.list([context.place(run.areas, area) for area in areas], most=4)
 
     return " · ".join(map(words, fields))

@@ -46,7 +46,7 @@ def explorer_page(context: Context) -> list[Block]:
         choices.select(context, "by", say("Step"), steps),
         choices.select(context, "run", say("Results"), kinds),
     ]
-    asked = {field.name: field.value for field in fields}
+    asked = choices.values(fields)
     try:
         if asked["by"] not in _STEPS:
             raise RefusalError(f"by: use {', '.join(steps)}", 422)

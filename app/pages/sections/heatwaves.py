@@ -31,11 +31,9 @@ def heatwaves_section(context: Context) -> list[Block]:
 def _study(context: Context, run: RunDetail) -> list[Block]:
     say, source = context.say, context.source
     fields = choices.area_field(context, run), choices.age_field(context, run)
-    asked = {field.name: field.value for field in fields} | {"run": str(run.id)}
-    grid, bands = (
-        source.table("heat/definitions", **asked),
-        source.table("heat/thresholds", **asked),
-    )
+    asked = choices.values(fields) | {"run": run.id}
+    grid = source.table("heat/definitions", **asked)
+    bands = source.table("heat/thresholds", **asked)
     chart = definitions_chart(say, grid.rows, bands.rows)
     breaks = [say.percent(edge, signed=True) for edge in GRID_BREAKS]
     chart.keys += class_keys(say, breaks, DIVERGING)

@@ -1,6 +1,7 @@
 """The pandemic study: excess deaths, and how many COVID-19 caused directly."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from app.pages.blocks import Block, Bullets, Cards, Cell, Figure, Section, Table, Text
 from app.pages.charts.series import deaths_chart, excess_chart, side
@@ -48,10 +49,18 @@ def pandemic_page(context: Context) -> list[Block]:
     blocks += _split(context, run.id, "phase", say("By phase"), say("Phase"), phase)
     blocks += _split(context, run.id, "age", say("By age"), say("Age"), lambda r: say.age(r["age"]))
     if len(run.areas) > 1:
-        areas = source.table("excess", by="area", run=run.id)
-        blocks.append(Section(say("By area"), excess_by_area(context, areas, run="pandemic")))
+        blocks.append(_by_area(context, run.id))
     notes = Bullets(say("Notes of this run"), run.notes, "en")
     return [*blocks, *convergence_section(say, run), *[notes] * bool(run.notes)]
+
+
+def _by_area(context: Context, run: int) -> Section:
+    say, source = context.say, context.source
+    blocks = excess_by_area(context, source.table("excess", by="area", run=run), run=run)
+    if effects := source.table_if_any("pandemic/effects", by="area", run=run):
+        table = _effect_table(say, say("Area"), effects, lambda row: context.name(row["area"]))
+        blocks.append(replace(table, unfolded=8))
+    return Section(say("By area"), blocks)
 
 
 def _in_words(say: Voice, row: Row) -> Text:
@@ -72,7 +81,7 @@ def _in_words(say: Voice, row: Row) -> Text:
 
 
 def _no_split(say: Voice) -> Text:
-    return Text(say("Without confirmed COVID-19 deaths, direct deaths cannot be told apart."))
+    return Text(say("Direct deaths are not estimated: that needs confirmed COVID-19 deaths."))
 
 
 def _effect_columns(say: Voice) -> list[str]:

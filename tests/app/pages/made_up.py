@@ -34,6 +34,10 @@ NOW = datetime(2021, 8, 10, 12, tzinfo=UTC)
 STRATA = Strata(bands_from_edges([65]), SEXES)
 GRID = Grid(Periods.of_years("week", 2020, 2021), ("ZH", "BE", "GE"), STRATA)
 DRAWS = 200
+INFLUENZA = b"""valueCategory,temporal,temporal_type,georegion,georegion_type,value
+cases,2021-W01,iso_week,CH,country,800
+cases,2021-W02,iso_week,CH,country,1234
+"""
 
 
 def deaths(grid=GRID, last="2021-W30", extra=120):

@@ -154,6 +154,7 @@ def test_pages_need_a_key_unless_reads_are_public_and_jobs_always_do(client, dat
     assert client.get("/jobs", auth=("anyone", key)).status_code == 200
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "grid",
     [
@@ -177,6 +178,19 @@ def test_municipalities_are_summed_to_regions_except_in_the_explorer(client, dat
     made_up.deaths(replace(made_up.GRID, areas=("2", "6621"))).publish(database, geography)
     assert "More than expected in: Lake Geneva region" in Page(client.get("/")).text
     assert "Carouge" in Page(client.get("/explorer")).text.partition("By area")[2]
+
+
+def test_a_part_is_never_named_as_the_whole(client, database):
+    regions = tuple(f"CH0{n}" for n in range(1, 7))
+    made_up.deaths(replace(made_up.GRID, areas=regions)).publish(database)
+    assert "Switzerland without Ticino region · week 30" in Page(client.get("/")).text
+
+
+def test_influenza_is_shown_once_it_is_imported(client, database):
+    made_up.deaths().publish(database)
+    assert "Influenza" not in Page(client.get("/")).text
+    import_file(database, "influenza.csv", made_up.INFLUENZA)
+    assert "2021-W02 to 17 Jan 1,234 2021-W01 to 10 Jan 800" in Page(client.get("/")).text
 
 
 def test_a_run_without_its_draws_says_so(client, database):
