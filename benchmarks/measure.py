@@ -14,7 +14,7 @@ from tempfile import TemporaryFile
 import psutil
 
 REAL_DATA = Path(__file__).parents[2] / "shared" / "data"
-_WATCH_SECONDS = 0.1
+_WATCH_SECONDS = 0.25
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,9 @@ from fastapi import APIRouter, Query, Response
 from pydantic import Field
 
 from app.api.dependencies import AppSettings, Store
+from app.api.maps import AS_CSV_OR_MAP, MapPaging
 from app.api.parameters import SharedFilters
-from app.api.tables import AS_CSV, GroupedRow, Paging, Table
+from app.api.tables import GroupedRow, Table
 from app.inputs.published import published_deaths
 from app.inputs.snapshot import open_snapshot
 
@@ -27,12 +28,12 @@ class DeathsRow(GroupedRow):
     )
 
 
-@router.get("/v1/deaths", response_model=Table[DeathsRow], responses=AS_CSV)
+@router.get("/v1/deaths", response_model=Table[DeathsRow], responses=AS_CSV_OR_MAP)
 def list_deaths(
     database: Store,
     settings: AppSettings,
     filters: SharedFilters,
-    page: Paging,
+    page: MapPaging,
     as_of: Annotated[
         date | None, Query(description="Show what was known on this day, like `2021-03-02`.")
     ] = None,
@@ -44,4 +45,6 @@ def list_deaths(
     that covers the most periods.
     """
     snapshot = open_snapshot(database, settings, as_of)
-    return page.reply(DeathsRow, published_deaths(snapshot, filters), simulated=snapshot.simulated)
+    rows = published_deaths(snapshot, page.for_map(filters))
+    with database.read() as db:
+        return page.reply_or_map(db, DeathsRow, rows, simulated=snapshot.simulated)

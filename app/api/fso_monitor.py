@@ -6,8 +6,9 @@ from fastapi import APIRouter, Response
 from pydantic import Field
 
 from app.api.dependencies import AppSettings, Store
+from app.api.maps import AS_CSV_OR_MAP, MapPaging
 from app.api.parameters import RunQuery, SharedFilters
-from app.api.tables import AS_CSV, GroupedRow, Paging, Table
+from app.api.tables import GroupedRow, Table
 from app.errors import ParameterError, UserError
 from app.inputs.snapshot import open_snapshot
 from app.results.monitor_rows import monitor_rows
@@ -47,12 +48,12 @@ class MonitorRow(GroupedRow):
     published_excess: float | None = _published(230)
 
 
-@router.get("/v1/fso-monitor", response_model=Table[MonitorRow], responses=AS_CSV)
+@router.get("/v1/fso-monitor", response_model=Table[MonitorRow], responses=AS_CSV_OR_MAP)
 def list_fso_monitor(
     database: Store,
     settings: AppSettings,
     filters: SharedFilters,
-    page: Paging,
+    page: MapPaging,
     run: RunQuery = "weekly",
 ) -> Response:
     """The FSO's method on your deaths, with the FSO's own figures beside it.
@@ -69,4 +70,6 @@ def list_fso_monitor(
     if monitor.refusal:
         raise _NotComputableError(monitor.refusal)
     snapshot = open_snapshot(database, settings, found.as_of)
-    return page.reply(MonitorRow, monitor_rows(monitor, filters, found.level, snapshot), found)
+    rows = monitor_rows(monitor, page.for_map(filters), found.level, snapshot)
+    with database.read() as db:
+        return page.reply_or_map(db, MonitorRow, rows, found)

@@ -7,8 +7,9 @@ from fastapi import APIRouter, Request, Response
 from pydantic import Field
 
 from app.api.dependencies import Store
+from app.api.maps import AS_CSV_OR_MAP, MapPaging
 from app.api.parameters import RunQuery, SharedFilters
-from app.api.tables import AS_CSV, GroupedRow, Paging, Table
+from app.api.tables import GroupedRow, Table
 from app.store.runs import find_run
 from app.studies.pandemic.effects import effect_rows
 
@@ -54,12 +55,12 @@ class PandemicEffects(GroupedRow):
     covid_deaths: int | None = Field(description="Confirmed COVID-19 deaths.", examples=[1000])
 
 
-@router.get("/v1/pandemic/effects", response_model=Table[PandemicEffects], responses=AS_CSV)
+@router.get("/v1/pandemic/effects", response_model=Table[PandemicEffects], responses=AS_CSV_OR_MAP)
 def list_pandemic_effects(
     request: Request,
     database: Store,
     filters: SharedFilters,
-    page: Paging,
+    page: MapPaging,
     run: RunQuery = "pandemic",
 ) -> Response:
     """Deaths that the pandemic caused directly, and those that it caused or averted indirectly.
@@ -72,4 +73,5 @@ def list_pandemic_effects(
         filters = replace(filters, by=())
     with database.read() as db:
         found = find_run(db, run)
-        return page.reply(PandemicEffects, effect_rows(db, found, filters), found.info)
+        rows = effect_rows(db, found, page.for_map(filters))
+        return page.reply_or_map(db, PandemicEffects, rows, found.info)

@@ -75,7 +75,7 @@ class Scope:
                 unknown += len(asked) - len(known)
                 is_open |= bool(tally["incomplete"][np.ix_(known, strata)].any())
                 weights = shares[:, known, column]
-                parts = [weights @ cells[known] for cells in _by_period(tally, strata, typical)]
+                parts = [_weighted(weights, c[known]) for c in _by_period(tally, strata, typical)]
                 parts.insert(0, np.rint(weights.sum(axis=1) * periods.days))
                 total = [a + b for a, b in zip(total, parts, strict=True)] if total else parts
             summers.append(total)
@@ -88,6 +88,11 @@ class Scope:
         # Rounding keeps ties between sums of sevenths.
         sums = DaySums(*(np.stack(part).round(6) for part in zip(*summers, strict=True)))
         return sums, [remark for remark, holds in remarks.items() if holds]
+
+
+def _weighted(weights: Floats, cells: Floats) -> Floats:
+    """Most summers have no late deaths, whose draws would be half of the work."""
+    return weights @ cells if cells.any() else np.zeros((len(weights), *cells.shape[1:]))
 
 
 def _by_period(tally: Tally, strata: Sequence[int], typical: bool) -> list[Floats]:
