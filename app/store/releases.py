@@ -139,7 +139,7 @@ def load_geography(db: Connection, chosen: Collection[int] | None = None) -> Geo
     has_places = or_(
         *(exists().where(t.c.release_id == releases.c.id) for t in (areas, borders, boundaries))
     )
-    files = select(releases.c["id", "released", "imported_at", "sha256"]).order_by(releases.c.id)
+    files = select(*releases.c["id", "released", "imported_at", "sha256"]).order_by(releases.c.id)
     found = db.execute(files.where(releases.c.id.in_(ids), has_places)).all()
     return _geography(db, tuple(found)) if found else switzerland()
 

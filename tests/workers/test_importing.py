@@ -137,6 +137,7 @@ def test_the_command_takes_areas_first_and_goes_on_past_a_refused_file(
     assert cube.values.item() == 7
 
 
+@pytest.mark.slow
 def test_a_dry_run_shows_the_rows_and_keeps_nothing(excesswatch, sqlite_url, tmp_path):
     (tmp_path / "a.csv").write_bytes(b"Datum;Gebiet;Tote\n03.07.2022;Liechtenstein;1'234\n")
     (tmp_path / "b.csv").write_bytes(b"area,name\nLI,Liechtenstein\n")

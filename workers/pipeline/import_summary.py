@@ -41,8 +41,9 @@ def describe(contents: Contents, geography: Geography, with_rows: bool = False) 
     for table in contents.tables:
         if len(table.starts):
             lines += [_describe_table(table, geography), *(_sample(table) if with_rows else ())]
-    listed = {"area": contents.areas, "border": contents.borders, "boundary": contents.boundaries}
-    lines += [wording.counted(len(items), noun) for noun, items in listed.items() if items]
+    counts = map(len, (contents.areas, contents.borders, contents.boundaries))
+    nouns = ("area", "border", "boundary")
+    lines += [wording.counted(n, noun) for n, noun in zip(counts, nouns, strict=True) if n]
     return lines + [f"Note: {note}" for note in contents.notes]
 
 

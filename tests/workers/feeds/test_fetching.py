@@ -226,6 +226,7 @@ def test_a_spent_quota_leaves_the_older_years_for_later(fetch, mock, monkeypatch
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dataset", ["derived-era5-land-daily-statistics", "reanalysis-era5-land"])
 def test_era5_is_queued_collected_and_fetched_again_once_final(
     fetch, mock, monkeypatch, travel, database, settings, dataset

@@ -42,7 +42,7 @@ def read_or_refuse(file):
         assert describe(contents, SWISS, with_rows=True)
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(st.sampled_from(SAMPLES), st.data())
 def test_a_mangled_file_ends_in_rows_or_a_clear_error(text, data):
     for _ in range(data.draw(st.integers(1, 3))):

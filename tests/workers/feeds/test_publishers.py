@@ -4,7 +4,7 @@ from datetime import date
 
 import pytest
 
-from tests.workers.feeds.reading import cells, read, refusal
+from tests.workers.feeds.reading import SWISS, cells, read, refusal
 
 WEEKLY_ROWS = [
     ("2021-W09", "CH040", "_T", "T", "P", "30"),
@@ -35,7 +35,19 @@ def test_fso_weekly_deaths(layout):
 
 
 def test_an_fso_file_that_has_lost_rows_is_refused():
-    assert "a row is wrong or missing" in refusal(WEEKLY["2020"].replace(";30", ";300"))
+    assert "a row is wrong or missing" in refusal(WEEKLY["2020"].replace(";30", ";60"))
+
+
+@pytest.mark.parametrize(("weeks", "is_zero"), [(2, True), (9, False)])
+def test_a_canton_without_any_row_is_zero_only_in_a_short_file(weeks, is_zero):
+    cantons = [code for code in SWISS.areas if SWISS.level(code) == "canton" and code != "AI"]
+    rows = [
+        f"2021-W{week + 1:02d};{area};Y_GE90;T;P;{25 if area == 'CH' else 1}"
+        for week in range(weeks)
+        for area in ("CH", *cantons)
+    ]
+    tables = read("\n".join([";".join(WEEKLY_HEADER), *rows])).tables
+    assert ("AI" in tables[-1].areas) == is_zero
 
 
 def test_a_final_fso_file_is_undated():

@@ -2,6 +2,8 @@
 
 from datetime import date, timedelta
 
+import numpy as np
+
 from app.geography.tree import Geography, switzerland
 from app.inputs.tidy import Contents
 from models.arrays import Dates
@@ -14,7 +16,9 @@ from workers.feeds.values import calendar, labels, numbers
 TITLES = frozenset({"timeperiod", "geo", "age", "sex", "obsstatus", "obsvalue"})
 _BANDS = bands_from_edges(range(5, 95, 5))
 _RELEASE_AFTER_MONDAY = timedelta(days=6 + 9)
-_NEARLY_ALL_CANTONS = 20
+_NEARLY_ALL_CANTONS, _FIRST_WEEKS = 20, 4
+_UNPLACED_SHARE = 0.02
+"""So far, the FSO's parts have always added up exactly."""
 
 
 def recognises(sheet: Sheet) -> bool:
@@ -37,8 +41,9 @@ def read(sheet: Sheet, geography: Geography) -> Contents:
         sheet.need("sex").labels(labels.sex),
         unread=[column for column in sheet.columns if column.key not in TITLES],
         is_official=True,
+        unplaced_share=_UNPLACED_SHARE,
         omitted_ages=_omitted_ages(set(ages.categories)),
-        omitted_areas=_omitted_cantons(set(areas.categories)),
+        omitted_areas=_omitted_cantons(set(areas.categories), len(np.unique(starts))),
     )
     return tabulate(
         "FSO weekly deaths", "fso", [rows], geography, released=_released(sheet, starts)
@@ -53,12 +58,12 @@ def _omitted_ages(listed: set[str]) -> list[AgeBand]:
     return [band for band in _BANDS if bands[0] < band < bands[-1]]
 
 
-def _omitted_cantons(listed: set[str]) -> list[str]:
-    """In the first release of a year, a small canton may have had no death yet."""
+def _omitted_cantons(listed: set[str], weeks: int) -> list[str]:
+    """In the first releases of a year, a small canton may have had no death yet."""
     swiss = switzerland()
     cantons = [code for code in swiss.areas if swiss.level(code) == "canton"]
     is_whole = "CH" in listed and len(listed.intersection(cantons)) >= _NEARLY_ALL_CANTONS
-    return cantons if is_whole else []
+    return cantons if is_whole and weeks <= _FIRST_WEEKS else []
 
 
 def _released(sheet: Sheet, starts: Dates) -> date | None:

@@ -34,6 +34,8 @@ class Rows:
     """Further columns, any of which might split a cell into several rows."""
     is_official: bool = False
     """A publisher's totals may exceed their parts, and its absent rows are surely zeros."""
+    unplaced_share: float = 0.2
+    """A publisher's deaths that fall short of a total by more than this have lost rows."""
     omitted_ages: Sequence[AgeBand] = ()
     """Bands that the file covers even if it has no row for them."""
     omitted_areas: Sequence[str] = ()

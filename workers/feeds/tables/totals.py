@@ -14,8 +14,8 @@ from workers.feeds.tables.duplicates import describe_cell, describe_value
 from workers.feeds.tables.rows import Rows
 
 _ROUNDING = 1e-3
-_DAMAGE_SHARE, _DAMAGE_DEATHS = 0.2, 50
-"""A publisher's deaths that fall short of a total by more than both have lost rows."""
+_UNPLACED_DEATHS = 20
+"""A publisher's total may always exceed its parts by this many."""
 
 
 @dataclass(frozen=True)
@@ -133,7 +133,8 @@ def _check(rows: Rows, coarse: Block, comparison: _Comparison) -> list[int]:
     if not rows.is_official:
         is_wrong |= is_short
     elif rows.measure == "deaths":
-        is_wrong |= is_short & (shortfall > (_DAMAGE_SHARE * comparison.total).clip(_DAMAGE_DEATHS))
+        room = (rows.unplaced_share * comparison.total).clip(_UNPLACED_DEATHS)
+        is_wrong |= is_short & (shortfall > room)
     if is_wrong.any():
         position = int(is_wrong.argmax())
         row = coarse.frame.iloc[position]
