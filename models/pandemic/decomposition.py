@@ -122,14 +122,15 @@ def _sampler() -> Sampler:
         guess, information = (pm.Data(n, np.ones((2, 2))) for n in ("guess", "information"))
 
         betas = pt.exp(_pooled(guess, information))
-        dispersion = pm.HalfNormal("dispersion", _DISPERSION_SCALE)
+        # Sampled with a sign: near zero its logarithm would mix slowly.
+        dispersion = pm.Normal("dispersion", 0, _DISPERSION_SCALE)
         size = 1 / (dispersion**2 + _LEAST_DISPERSION**2)
         rate = betas[0][group] * confirmed + betas[1][group] * expected
         # The gamma functions, which cost most, are needed only once for each distinct count.
         ways = repeats * (pt.gammaln(values + size) - pt.gammaln(size) + size * pt.log(size))
         rest = observed * pt.log(rate) - (observed + size) * pt.log(rate + size)
         pm.Potential("likelihood", ways.sum() + rest.sum())
-    return Sampler(model, pt.concatenate([betas.ravel(), dispersion[None]]))
+    return Sampler(model, pt.concatenate([betas.ravel(), abs(dispersion)[None]]))
 
 
 def _pooled(guess: Any, information: Any) -> Any:
@@ -138,14 +139,14 @@ def _pooled(guess: Any, information: Any) -> Any:
     Each is sampled as its distance from where it would lie, were the guesses normal data, in
     standard deviations. That leaves no funnel, whether the data say much or nothing.
     """
-    variance = pm.HalfNormal("spread", _SPREAD_SCALES, shape=(2, 1)) ** 2
-    shrinkage = 1 / (1 + information * variance)
+    spread = pm.HalfNormal("spread", _SPREAD_SCALES, shape=(2, 1))
+    shrinkage = 1 / (1 + information * spread**2)
     weight = information * shrinkage
     precision = _MEAN_SD**-2 + weight.sum(axis=1, keepdims=True)
     common = (weight * guess).sum(axis=1, keepdims=True) / precision
     common += pm.Flat("common", shape=(2, 1)) / pt.sqrt(precision)
-    standard = weight * (guess - common) * pt.sqrt(variance)
+    standard = weight * (guess - common) * spread
     standard += pm.Flat("own", shape=(2, guess.shape[1])) * pt.sqrt(shrinkage)
     jacobian = pt.log(shrinkage).sum() - pt.log(precision).sum()
     pm.Potential("prior", (jacobian - (standard**2).sum() - ((common / _MEAN_SD) ** 2).sum()) / 2)
-    return common + standard * pt.sqrt(variance)
+    return common + standard * spread

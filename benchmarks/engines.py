@@ -1,0 +1,114 @@
+"""Our engine beside PyMC's NUTS and mgcv::bam, on a weekly and a daily member of the ensemble.
+
+Times are CPU seconds on one thread, draws included. With --agreement, it compares instead what
+the two engines predict for each of the eight members.
+"""
+
+import argparse
+import os
+import sys
+from collections.abc import Callable
+from dataclasses import replace
+from time import process_time
+from typing import TypeVar
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from benchmarks.bam import has_bam, time_bam
+from benchmarks.measure import machine
+from benchmarks.members import Case, break_case, sparse_case, summer_case, weekly_case
+from models.convergence import AMPLE_ESS, Mixing
+from models.latent import laplace
+from models.latent.model import Problem
+from models.nuts import engine as nuts
+from models.nuts.data import Layout
+from models.nuts.sampler import Effort
+
+T = TypeVar("T")
+_MEMBER = "linear"
+_MAX_GAP_SDS, _MAX_SD_ERROR = 0.2, 0.15
+_CASES = {"break": break_case, "sparse": sparse_case, "weekly": weekly_case, "summer": summer_case}
+
+
+def _timed(work: Callable[[], T]) -> tuple[float, T]:
+    start = process_time()
+    result = work()
+    return process_time() - start, result
+
+
+def _time_nuts(problem: Problem) -> tuple[float, float, Mixing]:
+    """Return seconds to compile, and to tune and then draw just until the least ESS is 400."""
+    layout = Layout(problem)
+    data = layout.data()
+    compiling, _ = _timed(
+        lambda: nuts.sampler_for(problem.model, data).run(data, Effort(1, 5, 5, 0.8), 0)
+    )
+    sampler = nuts.sampler_for(problem.model, data)
+    seconds, chains = _timed(lambda: sampler.run(data, nuts.EFFORTS[0], problem.seed))
+    _, mixing = nuts.summarise(layout, chains)
+    needed = chains.tuning_steps + chains.steps * AMPLE_ESS / mixing.ess
+    return compiling, seconds * needed / (chains.tuning_steps + chains.steps), mixing
+
+
+def compare_speed(case: Case) -> None:
+    problem = case.problems[_MEMBER]
+    ours = min(_timed(lambda: laplace.fit(problem))[0] for _ in range(5))
+    print(f"\n{case.title}; {len(problem.outcome):,} rows, {problem.draws} draws")
+    print(f"  laplace  {ours:7.3f} s", flush=True)
+    if has_bam():
+        mean = laplace.fit(replace(problem, discard=())).mean()
+        fitted = np.exp(mean.predict(problem.model.terms, problem.columns)[0] + problem.offset)
+        seconds, correlation = time_bam(problem, fitted, repeats=2)
+        print(
+            f"  bam      {seconds:7.3f} s  {seconds / ours:6.1f} times as long; "
+            f"its fitted values correlate with ours at {correlation:.4f}"
+        )
+    else:
+        print("  bam      skipped: it takes R and mgcv (Debian's r-cran-mgcv)")
+    compiling, seconds, mixing = _time_nuts(problem)
+    print(f"  NUTS     {seconds:7.3f} s  {seconds / ours:6.1f} times as long, to an ESS of 400")
+    print(f"           and {compiling:.1f} s to compile; in its whole run, {mixing}", flush=True)
+
+
+def compare_totals(case: Case) -> bool:
+    print(f"\n{case.title}; deaths predicted for {case.members.fold.year}")
+    print("member                  laplace            NUTS  gap/sd  sd ratio  R-hat    ESS  div.")
+    agree = True
+    for name, problem in case.problems.items():
+        fast = laplace.fit(replace(problem, draws=8000))
+        exact = nuts.fit(replace(problem, draws=3000), nuts.EFFORTS[:1])
+        ours, theirs = case.totals(name, fast), case.totals(name, exact)
+        gap, ratio = (ours.mean() - theirs.mean()) / theirs.std(), ours.std() / theirs.std()
+        mixing = Mixing.of(exact.diagnostics)
+        close = abs(gap) <= _MAX_GAP_SDS and abs(ratio - 1) <= _MAX_SD_ERROR
+        agree &= bool(close and fast.converged and exact.converged)
+        totals = "".join(f"{f'{x.mean():,.0f} ± {x.std():,.0f}':>16}" for x in (ours, theirs))
+        print(
+            f"{name:15}{totals}{gap:+8.2f}{ratio:10.2f}"
+            f"{mixing.r_hat:7.3f}{mixing.ess:7,.0f}{mixing.divergences:6}",
+            flush=True,
+        )
+    return agree
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--small", action="store_true", help="the country as one area")
+    parser.add_argument(
+        "--agreement", nargs="?", const="break", choices=_CASES, help="which members"
+    )
+    arguments = parser.parse_args()
+    level = "country" if arguments.small else None
+    os.environ |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}  # for R
+    print(machine())
+    with threadpool_limits(1):
+        if not arguments.agreement:
+            for case in (weekly_case, summer_case):
+                compare_speed(case(level))
+        elif not compare_totals(_CASES[arguments.agreement](level)):
+            sys.exit(f"Not within {_MAX_GAP_SDS} sd and {_MAX_SD_ERROR:.0%}, or not converged.")
+
+
+if __name__ == "__main__":
+    main()
