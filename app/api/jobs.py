@@ -22,7 +22,7 @@ from app.errors import NotFoundError, ParameterError
 from app.inputs.options import ReadOptions
 from app.operations.jobs import Job, JobKind, NewJob, Status, no_bell
 from app.results.rows import LazyRows, Row
-from app.results.run import KINDS
+from app.results.run import KINDS, Kind
 from app.store import jobs as store
 from app.studies.kinds import OPTIONS
 
@@ -79,11 +79,12 @@ class ImportOptions(ReadOptions):
     )
 
 
-_REQUESTS = [
-    create_model(f"{kind.title()}Request", __base__=options, kind=(Literal[kind], ...))
-    for kind, options in OPTIONS.items()
-]
-_OfAnyKind: Any = reduce(or_, _REQUESTS)
+def _request_for(kind: Kind) -> type[BaseModel]:
+    only_this: Any = Literal[kind]
+    return create_model(f"{kind.title()}Request", __base__=OPTIONS[kind], kind=(only_this, ...))
+
+
+_OfAnyKind: Any = reduce(or_, map(_request_for, KINDS))
 
 
 class RunRequest(RootModel[_OfAnyKind]):

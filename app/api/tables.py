@@ -19,10 +19,12 @@ from pydantic import BaseModel, Field
 from pydantic_core import to_json, to_jsonable_python
 
 from app.api.parameters import accepted_parameters
+from app.errors import ParameterError
 from app.results.rows import LazyRows
 from app.results.run import RunInfo
 
 MAX_LIMIT = 100_000
+_MAX_CSV_ROWS = 5_000_000
 _CSV_BATCH_ROWS = 50_000
 _CSV_CHUNK_BYTES = 1 << 20
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
@@ -104,6 +106,12 @@ class Page:
         return f"{url.path}?{url.query}" if self.request.app.state.local else str(url)
 
     def _csv(self, model: type[BaseModel], rows: Rows, simulated: bool) -> Response:
+        if len(rows) > _MAX_CSV_ROWS and not self.request.app.state.local:
+            raise ParameterError(
+                "format",
+                f"{len(rows):,} rows are over the {_MAX_CSV_ROWS:,} of one CSV; narrow `from`, "
+                "`to` or `area`, keep less apart with `by`, or use `excesswatch get`",
+            )
         # Written whole first, so that a failure is a problem and never a short file.
         file = SpooledTemporaryFile(8 * _CSV_CHUNK_BYTES)  # noqa: SIM115
         for text in _csv_batches(model, rows, {"simulated": True} if simulated else {}):

@@ -4,9 +4,9 @@ import logging
 import socket
 from collections.abc import Collection, Sequence
 from time import monotonic
+from typing import Any
 
 from celery import Celery
-from kombu import Connection
 from kombu.exceptions import OperationalError
 from redis import RedisError
 
@@ -92,5 +92,5 @@ class Broker:
             _log.warning("The broker is not available; jobs wait in the database: %s", error)
 
 
-def _waiting(connection: Connection, queue: Queue) -> int:
+def _waiting(connection: Any, queue: Queue) -> int:
     return connection.default_channel.queue_declare(queue).message_count

@@ -52,7 +52,11 @@ def deliver(attempt: Attempt) -> Effect:
 
 
 def report(attempt: Attempt) -> Effect:
+    from app.pages.report.mail import MailError
     from workers.pipeline.reporting import make_report
 
-    make_report(attempt.database, attempt.settings, attempt.job.options["run"])
-    return _result()
+    try:
+        made = make_report(attempt.database, attempt.settings, attempt.job.options["run"])
+    except MailError as error:
+        raise TransientError(str(error)) from None
+    return _result(report=made)

@@ -1,9 +1,9 @@
 """A model with its data as bytes, for another machine to fit. Nothing here is pickled."""
 
 import json
-from dataclasses import asdict, fields
+from dataclasses import asdict
 from functools import partial
-from typing import IO, Any
+from typing import IO, Any, get_type_hints
 
 import numpy as np
 import zstandard
@@ -13,9 +13,9 @@ from models.latent.model import Problem
 
 _ARRAYS = ("outcome", "offset")
 _CHOICES = {
-    field.name: TypeAdapter[Any](field.type)
-    for field in fields(Problem)
-    if field.name not in (*_ARRAYS, "columns")
+    name: TypeAdapter[Any](hint)
+    for name, hint in get_type_hints(Problem).items()
+    if name not in (*_ARRAYS, "columns")
 }
 
 

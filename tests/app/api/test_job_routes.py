@@ -100,6 +100,13 @@ def test_sizes_are_limited_whether_or_not_they_are_declared(client, database, ru
         assert load_input(db, job_id) == most
 
 
+def test_a_csv_of_too_many_rows_is_refused(client, database, monkeypatch):
+    made_up().publish(database)
+    monkeypatch.setattr("app.api.tables._MAX_CSV_ROWS", 83)
+    assert client.get("/v1/excess?format=csv").status_code == 200
+    assert "166 rows are over" in client.get("/v1/excess?format=csv&by=week,sex").json()["detail"]
+
+
 def test_metrics_count_requests_by_route_and_show_what_waits(client, database):
     made_up().publish(database)
     client.get(client.post("/v1/runs", json={"kind": "weekly"}).headers["Location"])

@@ -17,6 +17,7 @@ def database_url(sqlite_url):
     return sqlite_url
 
 
+@pytest.mark.slow
 def test_get_needs_no_key_and_its_next_link_works(excesswatch, database, database_url):
     made_up().publish(database)
     first = json.loads(excesswatch(database_url, "get", "v1/excess?age=65+&limit=80").stdout)
@@ -30,11 +31,13 @@ def test_get_fails_on_a_problem(excesswatch, database_url):
     assert done.stderr == "Error: there is no weekly run yet: `excesswatch run` makes one\n"
 
 
+@pytest.mark.slow
 def test_migrate_sets_up_a_database_once(excesswatch, database_url):
     assert "now up to date" in excesswatch(database_url, "migrate").stdout
     assert "already up to date" in excesswatch(database_url, "migrate").stdout
 
 
+@pytest.mark.slow
 def test_a_port_in_use_is_a_plain_error(excesswatch, database_url):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         done = excesswatch(database_url, "serve", "--port", taken.getsockname()[1], check=False)

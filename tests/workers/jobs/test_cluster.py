@@ -6,6 +6,7 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from datetime import timedelta
 from pathlib import Path
 from threading import Event
 
@@ -186,6 +187,17 @@ def test_one_job_handed_to_two_workers_at_once(office):
         job_id = post()
         office.broker.ring([Ticket(job_id, "runs")] * 4)
     assert office.finished(job_id).attempts == 1
+
+
+def test_a_forecast_handed_to_two_workers_at_once_raises_one_alert(office):
+    days = [clock.today() + timedelta(days) for days in (1, 2, 3)]
+    forecast = "".join(["date,area,forecast_c\n", *(f"{day},GE,28\n" for day in days)])
+    office.api.post("/v1/imports", content=forecast).raise_for_status()
+    office.until(lambda: office.ring_twice() or office.rows("/v1/alerts?kind=heat"))
+    office.until(lambda: all(job.finished_at for job in office.read(list_jobs, "evaluate")))
+    assert [(row["area"], row["level"]) for row in office.rows("/v1/alerts?kind=heat")] == [
+        ("GE", 4)
+    ]
 
 
 def test_a_worker_told_to_stop_hands_its_run_over(office):

@@ -9,6 +9,7 @@ import pytest
 
 from app.errors import UserError
 from app.operations.jobs import NewJob
+from app.pages.report.mail import MailError
 from app.store import leases
 from app.store.jobs import add_job, failed_runs, find_job, forget_old_jobs, list_jobs, load_input
 from app.store.keys import create_key, list_keys
@@ -16,6 +17,7 @@ from workers.jobs import execute as execution
 from workers.jobs import handlers
 from workers.jobs.attempt import NotYetError, TransientError, Worker
 from workers.jobs.execute import execute
+from workers.jobs.handlers import report
 from workers.jobs.sweep import sweep
 
 LEASE = timedelta(seconds=30)
@@ -51,6 +53,11 @@ class Desk:
 
     def due(self):
         return [ticket.id for ticket in sweep(self.database) if ticket.queue != "alerts"]
+
+
+@pytest.fixture(params=["sqlite", pytest.param("postgres", marks=pytest.mark.slow)])
+def database_url(request):
+    return request.getfixturevalue(f"{request.param}_url")
 
 
 @pytest.fixture
@@ -146,7 +153,7 @@ def test_imports_keep_their_order_and_a_run_waits_for_those_before_it(desk):
 
 
 def test_a_failed_run_counts_until_one_succeeds_and_outlasts_other_jobs(desk, time):
-    start, report = time.now, desk.do(desk.add())
+    start, other = time.now, desk.do(desk.add())
     failed = desk.do(desk.add("run", "weekly"))
     assert "deaths" in failed.error
     assert desk.call(failed_runs, start) == [failed]
@@ -154,7 +161,17 @@ def test_a_failed_run_counts_until_one_succeeds_and_outlasts_other_jobs(desk, ti
     desk.call(leases.finish, desk.call(leases.claim, desk.add("run", "weekly"), "", LEASE), "done")
     assert desk.call(failed_runs, start) == []
     desk.call(forget_old_jobs, time.now)
-    assert (desk.call(find_job, report.id), desk.call(find_job, failed.id)) == (None, failed)
+    assert (desk.call(find_job, other.id), desk.call(find_job, failed.id)) == (None, failed)
+
+
+def test_a_mail_that_fails_is_tried_again(desk, monkeypatch):
+    def make_report(*_):
+        raise MailError("the mail server is away")
+
+    monkeypatch.setattr("workers.pipeline.reporting.make_report", make_report)
+    desk.handle = report
+    job = desk.do(desk.call(add_job, NewJob("report", options={"run": 1})).id)
+    assert (job.status, job.error) == ("queued", "the mail server is away")
 
 
 def test_a_feed_that_is_not_named_is_not_fetched(desk):

@@ -44,6 +44,7 @@ def test_a_summer_is_settled_once_its_deaths_are_in():
     assert last_settled_summer(date(2025, 11, 2)) == last_settled_summer(date(2026, 6, 7)) == 2025
 
 
+@pytest.mark.slow
 def test_each_study_runs_once_the_data_allow_and_again_each_autumn(plan, database, monkeypatch):
     assert plan(80) == []
     import_julys(database)
@@ -53,6 +54,7 @@ def test_each_study_runs_once_the_data_allow_and_again_each_autumn(plan, databas
     assert plan(100)[2:] == [("summer", "2021"), ("heat", None)]
 
 
+@pytest.mark.slow
 def test_a_study_that_failed_is_tried_again_the_next_week(plan, database):
     import_julys(database)
     plan(81)
