@@ -26,6 +26,11 @@ def test_further_columns_are_covariates():
     ]
 
 
+def test_a_grouped_number_and_a_macs_accents_are_undone():
+    (area,) = read('bfs,name,canton\n"6,621",Gene\u0300ve,GE\n').areas
+    assert (area.code, area.name) == ("6621", "Gen\u00e8ve")
+
+
 def test_a_slip_in_a_numeric_covariate_is_pointed_out():
     rows = "".join(f"{n},X,ZH,{text}\n" for n, text in enumerate(("1", "2", "3O"), 1))
     assert "'3O' is not a number" in read(f"bfs,name,canton,income\n{rows}").notes[0]

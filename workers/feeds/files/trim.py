@@ -1,6 +1,7 @@
 """Find the table among what surrounds it: titles, comments, footers, blank rows and row names."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -35,7 +36,7 @@ class Body:
 
 
 def clean(cell: str) -> str:
-    cell = cell.strip(_PADDING)
+    cell = unicodedata.normalize("NFC", cell.strip(_PADDING))
     # Excel users write ="0-4" to keep a cell from turning into a date.
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
 

@@ -91,7 +91,7 @@ def _age_label(compact: str) -> str | None:
 
 def area_code(text: str) -> str:
     """Undo what programs do to a numeric code: 261.0 and 1'002 are 261 and 1002."""
-    match = re.fullmatch(r"(\d+(?:['’ \xa0\u202f]\d{3})*)(?:\.0)?", text, re.ASCII)
+    match = re.fullmatch(r"(\d+(?:['’, \xa0\u202f]\d{3})*)(?:\.0)?", text, re.ASCII)
     return re.sub(r"\D", "", match[1]) if match else text
 
 
