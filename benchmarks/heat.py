@@ -18,6 +18,7 @@ from benchmarks.heat_world import Places, World, lattice, municipalities, simula
 from benchmarks.measure import REAL_DATA, Measured, excesswatch, machine
 from models.arrays import Floats
 from models.heat.burden import Curve, count_days
+from models.heat.exposure import HeatSpline
 from models.latent import laplace
 from models.latent.model import IID, Fixed, Model, Poisson, Problem
 
@@ -98,7 +99,8 @@ def accuracy(world: World, curves: pd.DataFrame) -> pd.DataFrame:
 def _peers(world: World, temps_c: Floats) -> dict[str, Floats]:
     """Return the median and the 95% interval, (3, area)."""
     exposure_c, deaths = (np.concatenate(a).T for a in (world.exposure_c, world.deaths))
-    heat, (areas, days) = world.spline.basis(exposure_c), deaths.shape
+    spline = HeatSpline.over(exposure_c)
+    heat, (areas, days) = spline.basis(exposure_c), deaths.shape
 
     def fit(model: Model, rows: slice) -> Floats:
         area = np.arange(areas)[rows].repeat(days)
@@ -107,7 +109,7 @@ def _peers(world: World, temps_c: Floats) -> dict[str, Floats]:
         return laplace.fit(Problem(model, columns, outcome, offset)).effects["heat"].T
 
     def log_risk(area: int, coefficients: Floats) -> Floats:
-        curve = Curve(world.spline, coefficients, count_days(exposure_c[area]))
+        curve = Curve(spline, coefficients, count_days(exposure_c[area]))
         with np.errstate(over="ignore", divide="ignore"):
             risk = np.log(curve.relative_risk(temps_c[[area]]))
         return np.percentile(risk, [50, 2.5, 97.5], method="nearest")

@@ -1,6 +1,6 @@
 """Made-up summers with known heat curves, on any graph of areas."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from scipy.signal import lfilter
 
 from models.arrays import Floats, Ints
 from models.heat.curves import Summers
-from models.heat.exposure import LAG_DAYS, HeatSpline, lagged_mean
+from models.heat.exposure import LAG_DAYS, lagged_mean
 from models.periods import weekday
 
 _DAYS = 92
@@ -33,9 +33,8 @@ class World:
     """A covariate that steepens the curve."""
     inert: Floats
     """One of the same kind that does nothing."""
-    spline: HeatSpline
-    coefficients: Floats
-    """(area, coefficient)."""
+    log_risk: Callable[[Floats, int | slice], Floats]
+    """Of temperatures, in one area or, along their last axis, in several."""
 
     @property
     def exposure_c(self) -> Floats:
@@ -44,7 +43,7 @@ class World:
     def true_risk(self, area: int, temp_c: float) -> float:
         """Against the lowest risk between the area's 25th and 90th percentile."""
         usual_c = np.linspace(*np.percentile(_exposure(self.temp_c[..., area]), [25, 90]), 200)
-        log_risk = self.spline.basis(np.append(usual_c, temp_c)) @ self.coefficients[area]
+        log_risk = self.log_risk(np.append(usual_c, temp_c), area)
         return float(np.exp(log_risk[-1] - log_risk[:-1].min()))
 
     def summers(self) -> Summers:
@@ -114,24 +113,23 @@ def simulate(
     temp_c = (weather_c[..., None] + local_c).round(1)
     exposure_c = _exposure(temp_c)
 
-    spline = HeatSpline.over(exposure_c)
-    usual_c = np.percentile(exposure_c, np.linspace(0, 100, 101))
-    # A J: flat up to the median, and 30% higher at the 99th percentile.
-    heat = np.log(1.3) * (np.maximum(usual_c - usual_c[45], 0) / (usual_c[99] - usual_c[45])) ** 2
-    cold = 0.006 * np.maximum(usual_c[45] - usual_c, 0)
-    design = np.column_stack([spline.basis(usual_c), np.ones(len(usual_c))])
-    national, steeper = np.linalg.lstsq(design, np.column_stack([heat + cold, heat]))[0][:4].T
     planted, inert = field(0.3), field(0.3)
-    coefficients = national + np.outer(0.4 * planted, steeper)
-    coefficients += 0.05 * np.column_stack([field(0.3) for _ in national])
+    steepness, tilt = 1 + 0.4 * planted + 0.2 * field(0.3), 0.003 * field(0.3)
+    mild_c, hot_c = np.percentile(exposure_c, [45, 99])
 
-    log_rate = np.einsum("sdac,ac->sda", spline.basis(exposure_c), coefficients)
+    def log_risk(temp_c: Floats, area: int | slice) -> Floats:
+        """A J, and no spline: on average the risk is 30% higher at the 99th percentile."""
+        above_c = temp_c - mild_c
+        heat = np.log(1.3) * steepness[area] * (np.maximum(above_c, 0) / (hot_c - mild_c)) ** 2
+        return heat + 0.006 * np.maximum(-above_c, 0) + tilt[area] * above_c
+
+    log_rate = log_risk(exposure_c, slice(None))
     log_rate += 0.1 * field(0.5) + rng.normal(0, 0.03, (summers, 1, 1))
     log_rate += (-0.02 * np.linspace(-1, 1, _DAYS) - 0.03 * (weekday(_dates(years, 0)) == 6))[
         ..., None
     ]
     deaths = rng.poisson(_DEATHS_PER_PERSON_DAY * people * np.exp(log_rate))
-    return World(years, people, borders, temp_c, deaths, planted, inert, spline, coefficients)
+    return World(years, people, borders, temp_c, deaths, planted, inert, log_risk)
 
 
 class Places(NamedTuple):

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.interpolate import BSpline
+from scipy.interpolate import CubicSpline
 
 from models.arrays import Floats
 
@@ -33,8 +33,9 @@ def can_bend(exposure_c: Floats) -> bool:
 class HeatSpline:
     """A natural cubic spline that is 0 at `reference_c`, and straight beyond its outer knots.
 
-    Each coefficient gets a spatial prior of its own, so the basis matters. This one is that of
-    R's `ns`, as in Chen et al.
+    Each coefficient is the rise of the log risk from one knot to the next. The basis matters, as
+    each gets a spatial prior of its own: in that of R's `ns`, which Chen et al. use, an area cannot
+    differ in heat without differing on mild days too, and the intervals come out too narrow.
     """
 
     knots: tuple[float, ...]
@@ -50,12 +51,9 @@ class HeatSpline:
         return cls(tuple(knots.tolist()), float(reference_c))
 
     @cached_property
-    def _spline(self) -> BSpline:
-        padded = np.pad(self.knots, 3, mode="edge")
-        without_intercept = np.eye(len(padded) - 4)[:, 1:]
-        bends = BSpline(padded, without_intercept, 3)(padded[[0, -1]], nu=2)
-        straight_at_the_ends = np.linalg.qr(bends.T, mode="complete").Q[:, 2:]
-        return BSpline(padded, without_intercept @ straight_at_the_ends, 3)
+    def _spline(self) -> CubicSpline:
+        steps = np.tri(len(self.knots), len(self.knots) - 1, -1)
+        return CubicSpline(self.knots, steps, bc_type="natural")
 
     def basis(self, temp_c: Floats) -> Floats:
         """Return (..., coefficient); the log relative risk is this times the coefficients."""

@@ -11,6 +11,7 @@ of them are solved at once and in closed form, on a grid of the three standard d
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import logsumexp, softmax
@@ -101,6 +102,7 @@ def _grid(
             )
 
 
+@lru_cache(maxsize=1)
 def _spatial_axes(size: int, borders: tuple[tuple[int, int], ...]) -> tuple[Floats, Floats]:
     """Return the eigenvalues and eigenvectors of the scaled ICAR's covariance."""
     structure = icar(size, borders)

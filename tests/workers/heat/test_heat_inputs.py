@@ -148,8 +148,13 @@ def test_covariates_that_cannot_serve_are_left_out_with_their_reason(load):
     def covariates(i):
         kind = ["rural", "rural", "town", "city"][i % 4]
         return {
-            "green": float(i), "green_twice": 2.0 * i, "kind": kind, "district_no": i**2.0,
-            "label": f"a{i}", "rare": float(i) if i < 5 else None, "same": 1.0,
+            "green": float(i),
+            "green_twice": 2.0 * i,
+            "kind": kind,
+            "district_no": i**2.0,
+            "label": f"a{i}",
+            "rare": float(i) if i < 5 else None,
+            "same": 1.0,
         }
 
     areas = [Area(c, c, "CH", covariates=covariates(i)) for i, c in enumerate(cantons)]
@@ -158,6 +163,7 @@ def test_covariates_that_cannot_serve_are_left_out_with_their_reason(load):
         ("green", None, None),
         ("kind", "city", "rural"),
         ("kind", "town", "rural"),
+        ("mean_temp_c", None, None),
     ]
     assert found.contrasts[1].values[:4].tolist() == [0, 0, 0, 1]
     assert [note.rpartition(" ")[2] for note in found.notes] == [

@@ -1,4 +1,4 @@
-"""The heat study from files to replies, on 16 areas whose curves are known."""
+"""The heat study from files to replies, on 36 areas whose curves are known."""
 
 import json
 from datetime import date
@@ -14,12 +14,16 @@ from app.store.heat import load_heat, newest_study
 from app.store.schema import open_database
 from app.studies.heat.options import HeatOptions
 from app.studies.heat.outlook import heat_death_draws
+from benchmarks.heat import accuracy
 from benchmarks.heat_world import lattice, simulate
+from tests.app.results.made_up import made_up
 from workers.pipeline.importing import import_file
 from workers.pipeline.kinds import run_here
 from workers.serving import ask
 
-SIDE = 4
+pytestmark = pytest.mark.slow
+
+SIDE = 6
 PLACES = lattice(SIDE, 400_000)
 WORLD = simulate(PLACES.people, PLACES.borders, summers=3)
 AREAS = list(PLACES.cantons)
@@ -52,14 +56,19 @@ def study(tmp_path_factory):
     study.database.close()
 
 
+def geojson(shapes):
+    features = [
+        {"type": "Feature", "properties": {"area": area}, "geometry": mapping(outline)}
+        for area, outline in shapes.items()
+    ]
+    return json.dumps({"type": "FeatureCollection", "features": features}).encode()
+
+
 def true_heat_deaths():
     found = np.zeros(len(AREAS))
     for area, exposure_c in enumerate(np.moveaxis(WORLD.exposure_c, 2, 0)):
         usual_c = np.linspace(*np.percentile(exposure_c, [25, 90]), 200)
-        usual, daily = (
-            WORLD.spline.basis(temp_c) @ WORLD.coefficients[area]
-            for temp_c in (usual_c, exposure_c)
-        )
+        usual, daily = (WORLD.log_risk(temp_c, area) for temp_c in (usual_c, exposure_c))
         fraction = (1 - np.exp(usual.min() - daily)) * (exposure_c > usual_c[usual.argmin()])
         found[area] = (fraction * WORLD.deaths[..., area]).sum()
     return found
@@ -69,7 +78,7 @@ def test_it_says_what_it_chose(study):
     run = study.get(f"runs/{study.id}").json()
     assert (run["level"], run["grain"], run["ages"]) == ("municipality", "day", ["65+"])
     assert (run["from"], run["to"]) == ("2020-06-01", "2022-08-31")
-    assert run["options"]["modifiers"] == ["inert", "planted"]
+    assert run["options"]["modifiers"] == ["inert", "planted", "mean_temp_c"]
     assert run["diagnostics"]["not_converged"] == 0
     assert not any(note.startswith("Warning") for note in run["notes"])
 
@@ -85,6 +94,13 @@ def test_the_burden_is_near_the_truth_and_its_ratios_follow_from_it(study):
     rates = truth / PLACES.people
     assert areas["p_above_average"].iloc[rates.argmax()] > 0.95
     assert areas["p_above_average"].iloc[rates.argmin()] < 0.05
+
+
+def test_it_beats_one_national_curve_and_separate_fits(study):
+    curves = study.table("curves", "by=area&percentile=99").set_index("area").loc[AREAS]
+    scores = accuracy(WORLD, curves)
+    assert scores["rmse"].idxmin() == "the study"
+    assert scores["coverage"]["the study"] > 0.85
 
 
 @pytest.mark.parametrize("within", ["", "area=TG", "area=1&area=7", "from=2021-07-10&to=2022-W27"])
@@ -105,7 +121,7 @@ def test_a_curve_is_flagged_beyond_the_areas_own_temperatures(study):
     usual = curve["relative_risk"][curve["percentile"].between(25, 90)]
     assert 1 <= usual.min() < 1.02
     (hot,) = study.table("curves", "area=3&percentile=99").itertuples()
-    assert hot.temp_c == pytest.approx(np.percentile(seen_c, 99), abs=0.3)
+    assert hot.temp_c == pytest.approx(np.percentile(seen_c, 99, method="inverted_cdf"), abs=0.06)
     assert hot.relative_risk == pytest.approx(WORLD.true_risk(2, hot.temp_c), rel=0.1)
 
 
@@ -187,12 +203,7 @@ def test_maps_carry_each_areas_shape_and_join_those_of_larger_ones(study):
     assert "import" in study.get("heat/burden?format=geojson").json()["detail"]
     corners = [(8 + i % SIDE / 8, 47 + i // SIDE / 8) for i in range(len(AREAS))]
     squares = {a: box(x, y, x + 1 / 8, y + 1 / 8) for a, (x, y) in zip(AREAS, corners, strict=True)}
-    features = [
-        {"type": "Feature", "properties": {"area": area}, "geometry": mapping(square)}
-        for area, square in squares.items()
-    ]
-    raw = json.dumps({"type": "FeatureCollection", "features": features}).encode()
-    import_file(study.database, "areas.geojson", raw)
+    import_file(study.database, "areas.geojson", geojson(squares))
 
     reply = study.get(f"heat/burden?format=geojson&run={study.id}")
     assert reply.headers["content-type"] == "application/geo+json"
@@ -203,9 +214,17 @@ def test_maps_carry_each_areas_shape_and_join_those_of_larger_ones(study):
         assert shape(feature["geometry"]).equals(squares[area])
         assert feature["properties"]["heat_rate"] == rows["heat_rate"][area]
     zurich, east = study.get("heat/curves?format=geojson&by=region").json()["features"]
-    assert shape(zurich["geometry"]).equals(box(8, 47, 8.25, 47.5))
+    assert shape(zurich["geometry"]).equals(box(8, 47, 8.375, 47.75))
     assert zurich["properties"]["percentile"] == 99
     assert east["geometry"] is None  # Most of its cantons have no shape.
+
+
+def test_excess_deaths_come_as_a_map_too(database, settings):
+    made_up().publish(database)
+    import_file(database, "cantons.geojson", geojson({"GE": box(6, 46, 6.5, 46.5)}))
+    by_area = ask(database, settings, "/v1/excess?by=area").json()["data"]
+    features = ask(database, settings, "/v1/excess?format=geojson").json()["features"]
+    assert [f["properties"]["excess"] for f in features] == [row["excess"] for row in by_area]
 
 
 def test_postgresql_serves_a_coarser_study_by_week(study, postgres_url, tmp_path):

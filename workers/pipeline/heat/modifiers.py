@@ -18,6 +18,8 @@ from models.heat.modifiers import modifier_effects
 from workers.pipeline.heat.inputs import HeatInputs
 
 Values = Sequence[float | str | None]
+_CLIMATE = "mean_temp_c"
+_MAX_EXPLAINED = 0.8
 _PROPAGATED_DRAWS = 200
 _EFFECT_DRAWS = 4000
 _MAX_CATEGORIES = 12
@@ -74,6 +76,8 @@ def choose_modifiers(
             left_out.setdefault(cause, []).append(name)
         else:
             contrasts += own
+    if contrasts and not names:
+        contrasts += _climate(contrasts, offered[_CLIMATE])
     notes = [f"Not a modifier, as {cause}: {listed(which)}." for cause, which in left_out.items()]
     return Modifiers(contrasts, notes)
 
@@ -84,7 +88,7 @@ def _covariates(geography: Geography, inputs: HeatInputs) -> tuple[dict[str, Val
     imported = sorted({name for area in areas for name in area.covariates})
     offered: dict[str, Values] = {
         "language": [geography.language(area.code) for area in areas],
-        "mean_temp_c": np.nanmean(inputs.summers.exposure_c, axis=(0, 2)).tolist(),
+        _CLIMATE: np.nanmean(inputs.summers.exposure_c, axis=(0, 2)).tolist(),
         **{name: [area.covariates.get(name) for area in areas] for name in imported},
     }
     has_language = any(area.language and area.code not in switzerland().areas for area in areas)
@@ -119,6 +123,17 @@ def _unfit(others: list[_Contrast], own: list[_Contrast]) -> str | None:
     if is_known.sum() < design.shape[1] + _SPARE_AREAS:
         return "there are too few areas"
     return None if _are_distinct(design[is_known]) else "other modifiers say the same"
+
+
+def _climate(others: list[_Contrast], temps_c: Values) -> list[_Contrast]:
+    """Warm areas have more heat deaths on any curve: allow for that, unless the others do."""
+    own = list(_contrasts(_CLIMATE, temps_c))
+    if _unfit(others, own):
+        return []
+    design = np.column_stack([contrast.values for contrast in others + own])
+    correlations = np.corrcoef(design[np.isfinite(design).all(axis=1)].T)
+    explained = 1 - 1 / np.linalg.inv(correlations)[-1, -1]
+    return own if explained < _MAX_EXPLAINED else []
 
 
 def _are_distinct(design: Floats) -> bool:
