@@ -85,7 +85,8 @@ def monitor_section(weekly: Weekly) -> list[Block]:
     chart = monitor_chart(say, reply.rows, our_weeks, 240)
     subtitle = f"{say('Deaths per week')} · {say.days(reply.rows[0]['from'], reply.rows[-1]['to'])}"
     figure = Figure(say.age("65+"), subtitle, chart, {"fso_method": reply}, table)
-    recent = replace(table, title=say("Last four weeks"), rows=table.rows[:RECENT_WEEKS])
+    heading = f"{figure.title} · {say('Last four weeks')}"
+    recent = replace(table, title=heading, rows=table.rows[:RECENT_WEEKS])
     return [Section(title, [Text(introduction), figure, recent])]
 
 

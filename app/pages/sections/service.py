@@ -5,7 +5,7 @@ from app.pages.context import Context
 from app.pages.sections.provenance import data_warnings, freshness
 from app.pages.sections.trouble import missing
 from app.pages.source import address
-from app.pages.voice import UNKNOWN, Voice, phrase
+from app.pages.voice import Voice, phrase
 from app.results.rows import Row
 from app.store.reports import MEDIA_TYPES, TRANSLATED
 
@@ -60,7 +60,7 @@ def jobs_page(context: Context) -> list[Block]:
             Cell(f"{row['id']} · {row['kind']}", row["subject"]),
             _state(say, row, row["error"] or step),
             Cell(say.moment(row["created_at"])),
-            Cell(say.moment(row["finished_at"]) if row["finished_at"] else UNKNOWN),
+            Cell(say.moment(row["finished_at"])),
         ]
 
     columns = [say("Job"), say("State"), say("Requested"), say("Finished")]

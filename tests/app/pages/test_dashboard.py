@@ -30,6 +30,7 @@ def test_the_first_screen_says_whether_where_and_if_heat_is_coming(full):
     assert "Heat up to level 4 12 – 15 Aug 2021: Geneva and Zurich." in top
 
 
+@pytest.mark.slow
 def test_the_verdict_follows_the_interval(client, database):
     """About 480 deaths are expected, so chance alone gives ±44."""
     for extra, verdict in {0: "Deaths were within", 38: "were high, but", -60: "Fewer"}.items():
@@ -37,6 +38,7 @@ def test_the_verdict_follows_the_interval(client, database):
         assert verdict in Page(client.get("/")).text.partition("The difference is")[0]
 
 
+@pytest.mark.slow
 def test_one_area_barely_above_its_range_raises_no_alarm(client, database):
     made_up.deaths(extra=62).publish(database)
     assert "in: Geneva. Among so many areas, that may be chance." in Page(client.get("/")).text
@@ -65,6 +67,7 @@ def test_what_is_unknown_is_never_shown_as_calm(client, database):
     assert "Heat in the coming days Unknown" in text
 
 
+@pytest.mark.slow
 def test_a_cool_forecast_names_the_days_and_areas_that_it_covers(client, database):
     made_up.import_forecast(database, ZH=[19, 24.9, 18])
     text = Page(client.get("/")).text
@@ -144,6 +147,7 @@ def test_an_empty_page_says_which_command_fills_it(client):
         assert "Simulated" not in Page(reply).text
 
 
+@pytest.mark.slow
 def test_pages_need_a_key_unless_reads_are_public_and_jobs_always_do(client, database, settings):
     private = TestClient(create_app(database, settings.model_copy(update={"public_reads": False})))
     with database.write() as db:
@@ -171,6 +175,7 @@ def test_other_shapes_of_data_are_shown(client, database, grid):
     assert client.get("/accuracy").status_code == 200
 
 
+@pytest.mark.slow
 def test_municipalities_are_summed_to_regions_except_in_the_explorer(client, database):
     import_file(database, "areas.csv", b"bfs,name,canton\n2,Affoltern,ZH\n6621,Carouge,GE\n")
     with database.read() as db:
@@ -180,12 +185,14 @@ def test_municipalities_are_summed_to_regions_except_in_the_explorer(client, dat
     assert "Carouge" in Page(client.get("/explorer")).text.partition("By area")[2]
 
 
+@pytest.mark.slow
 def test_a_part_is_never_named_as_the_whole(client, database):
     regions = tuple(f"CH0{n}" for n in range(1, 7))
     made_up.deaths(replace(made_up.GRID, areas=regions)).publish(database)
     assert "Switzerland without Ticino region · week 30" in Page(client.get("/")).text
 
 
+@pytest.mark.slow
 def test_influenza_is_shown_once_it_is_imported(client, database):
     made_up.deaths().publish(database)
     assert "Influenza" not in Page(client.get("/")).text
@@ -193,6 +200,7 @@ def test_influenza_is_shown_once_it_is_imported(client, database):
     assert "2021-W02 to 17 Jan 1,234 2021-W01 to 10 Jan 800" in Page(client.get("/")).text
 
 
+@pytest.mark.slow
 def test_a_run_without_its_draws_says_so(client, database):
     made_up.deaths(last="2021-W29").publish(database)
     made_up.deaths().publish(database)
@@ -202,6 +210,7 @@ def test_a_run_without_its_draws_says_so(client, database):
     assert "draws" in Page(client.get("/explorer?run=1&area=GE,BE&sex=F"), 410).text
 
 
+@pytest.mark.slow
 def test_the_map_uses_imported_boundaries_else_tiles(client, database):
     grid = replace(made_up.GRID, areas=("ZH", "BE"))
     made_up.deaths(grid).publish(database)

@@ -91,6 +91,7 @@ def test_it_is_translated_and_says_by_whom(full, language, words):
     assert all(word in text for word in words for text in (page.text, printed))
 
 
+@pytest.mark.slow
 def test_a_report_of_the_past_has_no_word_of_todays_heat(text_of, database):
     made_up.import_forecast(database, GE=[28] * 5)
     past = made_up.deaths(last="2020-W30").publish(database)
