@@ -158,7 +158,9 @@ class _Recent:
     def _notice(self, area: str, start: date, end: date, ages: list[str]) -> Notice:
         name, figures = self.run.frame.geography.areas[area].name, self._excess(area, start, end)
         whom = f" at ages {', '.join(ages)}" if ages else ""
-        parts = [f"Weekly deaths{whom} lie above the 99% interval of what was expected."]
+        parts = [
+            f"Deaths{whom}, in one week or two, lie above the 99% interval of what was expected."
+        ]
         if figures:
             excess = "{excess:+,.0f} (95% interval {excess_lower:+,} to {excess_upper:+,})"
             parts.append(f"Excess deaths of all ages in these weeks: {excess.format(**figures)}.")

@@ -3,14 +3,16 @@
 A count is a signal if it lies above the 99% interval of the expected count, and is too rare to
 be the luck of many tries. Series form families: the areas of one level, for all ages or by age.
 Each family shares the 0.5% chance of a false signal that one series would have (Bonferroni).
+A week above the 95% interval is also tried together with the one before, for a lasting excess.
 """
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import betainc
 
 from app.geography.tree import Geography
@@ -37,6 +39,12 @@ def watched_areas(nodes: Sequence[str], geography: Geography) -> list[str]:
     return [node for node in nodes if geography.level(node) != "municipality"]
 
 
+def _with_week_before(counts: NDArray[Any], axis: int) -> NDArray[Any]:
+    """The first week stands alone."""
+    weeks = np.moveaxis(counts, axis, 0)
+    return np.moveaxis(np.concatenate([weeks[:1], weeks[1:] + weeks[:-1]]), 0, axis)
+
+
 @dataclass(frozen=True)
 class Expectation:
     """What one area's counts should be, (week, age group)."""
@@ -46,12 +54,20 @@ class Expectation:
     """Of the expected count, and of the deaths that are still to be registered."""
     upper: Floats
     """The top of the 99% interval."""
+    fortnight: "Expectation | None" = None
+    """Of each week together with the one before."""
 
     @classmethod
     def of(cls, expected: Ints, late: Ints | int = 0) -> Self:
         """Both are joint draws, (week, age group, draw)."""
-        upper = np.quantile(expected, 1 - _TAIL, axis=-1, method="higher").astype(float)
-        return cls(expected.mean(axis=-1), (expected - late).var(axis=-1), upper)
+
+        def summed(counts: Ints, net: Ints, fortnight: Self | None = None) -> Self:
+            upper = np.quantile(counts, 1 - _TAIL, axis=-1, method="higher").astype(float)
+            return cls(counts.mean(axis=-1), net.var(axis=-1), upper, fortnight)
+
+        net = expected - late
+        fortnight = summed(_with_week_before(expected, 0), _with_week_before(net, 0))
+        return summed(expected, net, fortnight)
 
     def chance(self, projected: Floats) -> Floats:
         """Return P(count >= projected); NaN where that is unknown.
@@ -61,6 +77,10 @@ class Expectation:
         mean = np.maximum(self.mean, 1e-3)
         surplus = np.maximum(self.variance - mean, 1e-6 * mean)
         return betainc(np.maximum(projected, 0), mean**2 / surplus, surplus / (mean + surplus))
+
+    def is_signal(self, projected: Floats, family: Ints) -> Bools:
+        is_rare = (family == 1) | (self.chance(projected) < _TAIL / family)
+        return (projected > self.upper) & is_rare
 
 
 class Verdict(NamedTuple):
@@ -81,9 +101,10 @@ def judge(
     for area, (projected, expectation) in areas.items():
         by_age = projected.shape[-1] - 1
         family = peers[geography.level(area)] * np.array([1, *[by_age] * by_age])
-        chance = expectation.chance(projected)
-        is_rare = (family == 1) | (chance < _TAIL / family)
-        is_above = projected > expectation.upper
-        is_calm = ~is_above & (chance > _DOUBT)
-        verdicts[area] = Verdict(np.isfinite(projected), is_above & is_rare, is_calm)
+        is_signal = expectation.is_signal(projected, family)
+        is_calm = ~is_signal & (expectation.chance(projected) > _DOUBT)
+        if expectation.fortnight:
+            lasts = expectation.fortnight.is_signal(_with_week_before(projected, -2), family)
+            is_signal |= lasts & ~is_calm
+        verdicts[area] = Verdict(np.isfinite(projected), is_signal, is_calm)
     return verdicts

@@ -35,6 +35,13 @@ def test_doubt_about_late_registrations_makes_a_count_less_rare():
     assert unsure.chance(count) > 10 * Expectation.of(expected).chance(count)
 
 
+def test_two_high_weeks_are_a_signal_though_neither_is_alone():
+    expectation = Expectation.of(np.random.default_rng(2).poisson(100, (5, 1, 4000)))
+    counts = np.array([[122.0], [100], [122], [122], [115]])
+    verdict = judge({"CH": (counts, expectation)}, switzerland())["CH"]
+    assert verdict.is_signal.ravel().tolist() == [False, False, False, True, False]
+
+
 def test_many_series_raise_no_more_false_signals_than_one():
     rng, geography = np.random.default_rng(1), switzerland()
     weeks, cantons = 4000, geography.leaves("CH")
