@@ -66,7 +66,7 @@ class Expectation:
             return cls(counts.mean(axis=-1), net.var(axis=-1), upper, fortnight)
 
         net = expected - late
-        fortnight = summed(_with_week_before(expected, 0), _with_week_before(net, 0))
+        fortnight: Self = summed(_with_week_before(expected, 0), _with_week_before(net, 0))
         return summed(expected, net, fortnight)
 
     def chance(self, projected: Floats) -> Floats:
