@@ -22,13 +22,12 @@ from models.convergence import Mixing
 from models.nuts.libraries import pm, pt
 from models.nuts.sampler import Effort, Sampler
 from models.pandemic.effects import Decomposition, Series
+from models.pandemic.expected import DRAWS
 from models.pandemic.thinning import representative
 from models.sampling import subseed
 
 IMPUTATIONS = 25
 """How many draws of E the model is sampled under."""
-_KEPT = 40
-"""Draws under each of them."""
 _EFFORTS = (Effort(2, 120, 300, 0.85), Effort(4, 400, 500, 0.98))
 """The second is for a draw of E under which the first had a divergence."""
 _MEAN_SD = 1.0
@@ -50,7 +49,7 @@ def decompose(
     """
     groups, known = int(series.group.max()) + 1, series.known
     chosen = representative(_bearing_on_betas(series, groups), IMPUTATIONS)
-    series = replace(series, means=series.means[..., chosen])
+    series, kept = replace(series, means=series.means[..., chosen]), DRAWS // len(chosen)
     values, repeats = np.unique(series.observed[known], return_counts=True)
     data = {
         "observed": series.observed[known],
@@ -69,7 +68,7 @@ def decompose(
             if not chains.divergences:
                 break
         flat = chains.draws.reshape(-1, chains.draws.shape[-1])
-        betas.append(flat[np.arange(_KEPT) * len(flat) // _KEPT, :-1].T.reshape(2, groups, _KEPT))
+        betas.append(flat[np.arange(kept) * len(flat) // kept, :-1].T.reshape(2, groups, kept))
         r_hats.append(chains.r_hat())
         sizes.append(chains.ess())
         divergences, draws = divergences + chains.divergences, draws + len(flat)

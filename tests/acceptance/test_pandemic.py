@@ -30,7 +30,6 @@ def test_the_findings_lie_inside_the_papers_intervals(real_data, sqlite_url, mon
         for route, by in (("excess", "total"), ("excess", "phase"), ("pandemic/effects", "total"))
     )
     database.close()
-    print(total, effects, *phases, sep="\n")
     assert (total["observed"], total["covid_deaths"]) == (155_225, 13_130)
     assert 138_044 < total["expected"] < 149_125
     assert 1.22 < effects["beta1"] < 1.54

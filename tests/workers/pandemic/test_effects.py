@@ -90,7 +90,8 @@ def test_the_samplers_diagnostics_are_stored_and_shown(service, capsys):
 def test_arviz_reads_the_export(service, excesswatch, tmp_path):
     from models.nuts.libraries import az
 
-    done = excesswatch(service[1].database_url, "export", "pandemic", cwd=tmp_path)
+    url = service[1].database_url.get_secret_value()
+    done = excesswatch(url, "export", "pandemic", cwd=tmp_path)
 
     found = az.from_netcdf(tmp_path / done.stdout.strip())
     assert set(found.groups()) == {"posterior", "posterior_predictive", "observed_data"}
