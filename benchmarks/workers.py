@@ -10,11 +10,18 @@ from time import sleep
 
 import psutil
 
+from app.operations.jobs import QUEUES, Queue
 from benchmarks.measure import REAL_DATA, excesswatch, machine
 from tests.cluster import Cluster
 from tests.postgres import new_database
 
 _SETTLE_SECONDS = 3
+
+
+def _cpu_seconds(worker: psutil.Process, queue: Queue) -> float:
+    """A worker starts one child for each queue, in their order."""
+    child = sorted(worker.children(), key=lambda p: (p.create_time(), p.pid))[QUEUES.index(queue)]
+    return sum(sum(process.cpu_times()[:4]) for process in (child, *child.children()))
 
 
 def _time(workers: int, options: Mapping[str, str]) -> float:
@@ -29,12 +36,13 @@ def _time(workers: int, options: Mapping[str, str]) -> float:
         job = cluster.finished(reply.json()["id"], seconds=3600)
         assert (job.status, job.attempts) == ("done", 1), job.error
         family = [p for worker in started for p in (worker, *worker.children(recursive=True))]
-        cpu_seconds = sum(sum(process.cpu_times()[:2]) for process in family)
+        fitting, summing = (sum(_cpu_seconds(w, q) for w in started) for q in ("fits", "runs"))
         memory_gb = sum(process.memory_full_info().pss for process in family) / 1e9
     assert job.finished_at
     assert job.started_at
     seconds = (job.finished_at - job.started_at).total_seconds()
-    print(f"{workers} worker(s)  {seconds:.1f} s ({cpu_seconds:.1f} s of CPU), {memory_gb:.2f} GB")
+    cpu = f"CPU: {fitting:.1f} s in fits, {summing:.1f} s in the run's own process"
+    print(f"{workers} worker(s)  {seconds:.1f} s; {cpu}; {memory_gb:.2f} GB at the end")
     return seconds
 
 

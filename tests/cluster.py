@@ -30,6 +30,8 @@ from tests.support import missing
 
 _ROOT = Path(__file__).parents[1]
 _PATIENCE_SECONDS = 300
+# Where it can be had, this ends the processes even if the test itself is killed.
+_TIED = ["setpriv", "--pdeathsig", "KILL"] if shutil.which("setpriv") else []
 
 
 def free_port():
@@ -73,7 +75,7 @@ class Cluster:
         own = {"OMP_NUM_THREADS": "1", "PYTHONPATH": str(_ROOT)}
         with (self.folder / f"{name}-{len(self._processes)}.log").open("w") as log:
             process = subprocess.Popen(
-                list(map(str, command)),
+                [*_TIED, *map(str, command)],
                 env=os.environ | own | settings,
                 cwd=self.folder,
                 stdout=log,
