@@ -15,6 +15,7 @@ from typing import TypeVar
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from app.geography.tree import Level
 from benchmarks.bam import has_bam, time_bam
 from benchmarks.measure import machine
 from benchmarks.members import Case, break_case, sparse_case, summer_case, weekly_case
@@ -99,7 +100,7 @@ def main() -> None:
         "--agreement", nargs="?", const="break", choices=_CASES, help="which members"
     )
     arguments = parser.parse_args()
-    level = "country" if arguments.small else None
+    level: Level | None = "country" if arguments.small else None
     os.environ |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}  # for R
     print(machine())
     with threadpool_limits(1):

@@ -51,7 +51,7 @@ def decompose(
     chosen = representative(_bearing_on_betas(series, groups), IMPUTATIONS)
     series, kept = replace(series, means=series.means[..., chosen]), DRAWS // len(chosen)
     values, repeats = np.unique(series.observed[known], return_counts=True)
-    data = {
+    data: dict[str, Any] = {
         "observed": series.observed[known],
         "confirmed": series.confirmed[known],
         "group": series.group[known],

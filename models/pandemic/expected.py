@@ -49,7 +49,7 @@ class Baseline:
         self.trains[past] = history.trainable[past]
         self.weather = None
         if history.temperature is not None:
-            seen, before = self.trains.any(axis=(1, 2)), slice(0, past.stop)
+            seen, before = np.asarray(self.trains.any(axis=(1, 2))), slice(0, past.stop)
             self.weather = Weather.of(
                 history.periods, history.temperature, before, seen, DAYS_PER_YEAR
             )

@@ -5,6 +5,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from app.inputs.bands import extent
 from app.inputs.cube import Cube, Grid
@@ -12,7 +13,6 @@ from app.inputs.wording import counted
 from app.store.pandemic import Axis, Split
 from models.arrays import Floats, Ints
 from models.convergence import Mixing
-from models.draws import Counts
 from models.pandemic.effects import Series
 from models.sampling import subseed
 from models.strata import Strata
@@ -26,7 +26,7 @@ class Expected(NamedTuple):
     """Draws of expected deaths: (period, part, draw)."""
 
     means: Floats
-    counts: Counts
+    counts: NDArray[np.int32]
 
 
 def _weekly(grid: Grid, areas: Iterable[Expected]) -> tuple[Expected, Expected | None]:
