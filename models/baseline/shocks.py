@@ -57,7 +57,12 @@ def volatility(observed: Floats, fitted: Floats, season: Floats) -> Floats:
     """
     sd = seasonal_sd(observed, fitted, season)
     z = (observed - fitted) / np.sqrt(fitted + (sd * fitted) ** 2 + _TINY)
-    return sd / np.sqrt(np.mean(sd**2)) * np.maximum(z / _EPISODE_Z, 1) ** 2
+    return sd / np.sqrt(np.mean(sd**2)) * episode_factor(z)
+
+
+def episode_factor(z: Floats) -> Floats:
+    """Return by how much a period of this standardised excess has its sd widened."""
+    return np.maximum(z / _EPISODE_Z, 1) ** 2
 
 
 def _autocovariance(

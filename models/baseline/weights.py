@@ -5,12 +5,14 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.optimize import minimize
 
-from models.arrays import Floats
+from models.arrays import Floats, Ints
 from models.baseline.forecast import Forecast
 from models.baseline.members import MEMBERS
 from models.baseline.scores import Scores, score_draws
+from models.baseline.shocks import episode_factor
 from models.choices import Weighting
 
 HELD_OUT_YEARS = 3
@@ -51,16 +53,21 @@ class HeldOut:
             [forecast.total_counts(totals, only(m, forecast.strata)) for m in members], axis=2
         ).astype(np.int32)
         others = np.roll(counts, counts.shape[-1] // 2 + 1, axis=-1)
-        spread = np.stack(
-            [np.abs(counts - others[:, :, [m]]).mean(axis=(0, 3)) for m in members], 1
-        )
+        say = np.ones(len(observed))
+        if not history.summers_only:
+            say = _say(observed.sum(axis=1), counts[:, :, MEMBERS.index("linear")].sum(axis=1))
+
+        def distance(other: ArrayLike) -> Floats:
+            return np.average(np.abs(np.subtract(counts, other)).mean(axis=3), axis=0, weights=say)
+
+        spread = np.stack([distance(others[:, :, [m]]) for m in members], axis=1)
         means = totals.reshape(*counts.shape[:3], -1).mean(axis=-1)
         return cls(
             forecast,
             np.where(cells.any(axis=1), observed, np.nan),
             totals,
             (means - observed[..., None]).mean(axis=0),
-            np.abs(counts - observed[..., None, None]).mean(axis=(0, 3)),
+            distance(observed[..., None, None]),
             (spread + spread.transpose(0, 2, 1)) / 2,
         )
 
@@ -68,6 +75,12 @@ class HeldOut:
         """Score the pool with these weights (stratum, member), for each stratum."""
         counts = self.forecast.total_counts(self.totals, weights)
         return [score_draws(self.observed[:, s], counts[:, s]) for s in range(len(weights))]
+
+
+def _say(observed: Floats, drawn: Ints) -> Floats:
+    """Return each period's weight. An episode of excess would speak for members that lie high."""
+    z = (observed - drawn.mean(axis=1)) / (drawn.std(axis=1) + _TINY)
+    return 1 / episode_factor(z) ** 2
 
 
 def weigh(weighting: Weighting, held_out: Sequence[HeldOut], strata: int) -> Floats:
