@@ -1,6 +1,5 @@
 """Fill the demo's own database, the way a real one is filled."""
 
-from datetime import date
 from pathlib import Path
 
 from pydantic import SecretStr
@@ -15,7 +14,7 @@ from app.store.schema import open_database
 from app.studies.heat.options import HeatOptions
 from app.studies.summer.options import SummerOptions
 from workers.demo.files import files
-from workers.demo.world import simulate
+from workers.demo.world import last_summer, simulate
 from workers.pipeline.alerting import evaluate_alerts
 from workers.pipeline.fits import Progress
 from workers.pipeline.importing import import_file
@@ -23,7 +22,6 @@ from workers.pipeline.kinds import run_here
 from workers.pipeline.reporting import make_report
 
 _DATABASE = "simulated.db"
-_SUMMER_REGISTERED = (9, 25)
 
 
 def demo_settings(folder: Path) -> Settings:
@@ -47,8 +45,7 @@ def build(folder: Path, settings: Settings, progress: Progress) -> tuple[Databas
     progress("files", len(made), len(made))
     # The weekly run takes its heat deaths from the newest curves.
     run_here("heat", database, settings, HeatOptions(), progress)
-    last_summer = today.year - (today < date(today.year, *_SUMMER_REGISTERED))
-    summers = SummerOptions(year=str(last_summer), weather="typical", level="region")
+    summers = SummerOptions(year=str(last_summer(today)), weather="typical", level="region")
     run_here("summer", database, settings, summers, progress)
     run_id = run_here("weekly", database, settings, RunOptions(), progress)
     evaluate_alerts(database, settings)

@@ -94,6 +94,11 @@ def registered(world: World, releases: list[date], seed: int = 0) -> list[Ints]:
     return counts
 
 
+def last_summer(today: date) -> int:
+    """Return the last year whose summer's deaths have been published."""
+    return today.year - (today < date(today.year, 9, 25))
+
+
 def _years_on(days: Dates) -> Floats:
     return ((days - np.datetime64("2020")).astype(float) / DAYS_PER_YEAR)[:, None, None, None]
 
@@ -118,14 +123,14 @@ def _wave(days: Periods, peak: date, sd_days: float, height: float) -> Floats:
 
 
 def _weather(days: Periods, today: date, rng: np.random.Generator) -> Floats:
-    """Heatwaves come in most summers, and in the forecast whatever the season."""
+    """Each summer has a hot spell, the last a severe one; so has the forecast, in any season."""
     spells = lfilter([1.5], [1, -0.8], rng.standard_normal(len(days)))
     national = 9.5 - 9 * np.cos(2 * np.pi * (year_fraction(days.starts) - 0.04)) + spells
     temp_c = national[:, None]
     for year in range(days.first.year, today.year + 1):
         peak = date(year, 7, 1) + timedelta(int(rng.integers(45)))
-        pull = np.minimum(_wave(days, peak, 5, 1.3 * ((today.year - year) % 3 != 2)), 1)
-        temp_c = temp_c + pull * (rng.uniform(24.5, 27) - temp_c)
+        peak_c = 26.5 if year == last_summer(today) else rng.uniform(20.5, 23.5)
+        temp_c = temp_c + np.minimum(_wave(days, peak, 5, 1.3), 1) * (peak_c - temp_c)
     ahead = (days.starts - np.datetime64(today)).astype(float)[:, None]
     pull = np.interp(ahead, [-1, 2, 6, FORECAST_DAYS + 2], [0, 1, 1, 0])
     temp_c = temp_c + pull * (25.5 - temp_c)
