@@ -2,6 +2,6 @@
 
 from typing import Literal
 
-Engine = Literal["laplace"]
+Engine = Literal["laplace", "pymc"]
 WeatherMode = Literal["typical", "observed"]
 Weighting = Literal["stacking", "equal", "inverse_bias"]

@@ -51,7 +51,7 @@ def estimate(
     """Return (group of periods, group of strata, figure) for the sum of `nodes`."""
     blocks = []
     for start in range(0, len(periods), _GROUPS_AT_ONCE):
-        total = _sum_periods(frame, load, nodes, periods[start : start + _GROUPS_AT_ONCE])
+        total = sum_periods(frame, load, nodes, periods[start : start + _GROUPS_AT_ONCE])
         blocks.append(np.stack([_figures(frame, total, g.members) for g in strata], axis=1))
     # Adding zero turns -0.0 into 0.0.
     return np.concatenate(blocks).round(_DECIMALS) + 0.0
@@ -66,9 +66,7 @@ def plain_figures(figures: Floats) -> list[tuple[object, ...]]:
     return list(zip(*columns, strict=True))
 
 
-def _sum_periods(
-    frame: Frame, load: Loader, nodes: Sequence[str], groups: Sequence[Group]
-) -> Tally:
+def sum_periods(frame: Frame, load: Loader, nodes: Sequence[str], groups: Sequence[Group]) -> Tally:
     periods = frame.grid.periods
     starts = np.array([group.members[0] for group in groups])
     stops = np.array([group.members[-1] + 1 for group in groups])

@@ -123,4 +123,4 @@ def tally_jobs(db: Connection) -> list[tuple[JobKind, Status, int, datetime, dat
     """Return by kind and status: the count, the earliest time due and the latest finished."""
     group = (jobs.c.kind, jobs.c.status)
     query = select(*group, func.count(), func.min(jobs.c.due_at), func.max(jobs.c.finished_at))
-    return [tuple(row) for row in db.execute(query.group_by(*group))]
+    return list(db.execute(query.group_by(*group)))

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import asdict
 from datetime import date, timedelta
+from functools import cache
 from importlib.metadata import version
 from threading import Lock
 from typing import Any
@@ -21,10 +22,11 @@ from app.store.database import lock
 from app.store.draws import add_draws, delete_draws
 from app.store.estimates import add_estimates
 from app.store.tables.runs import runs, scores
+from app.store.withdrawals import WITHDRAWN, withdrawal_notes
 
 _CACHED_RUNS = 32
 _MAX_ID = 2**31 - 1
-_STATE = select(runs.c.id, runs.c.created_at, runs.c.has_draws)
+_STATE = select(runs.c.id, runs.c.created_at, runs.c.has_draws, WITHDRAWN)
 
 
 def _strict_json(value: Any) -> Any:
@@ -64,7 +66,8 @@ def publish(db: Connection, prepared: Prepared) -> int:
     return run_id
 
 
-def _newest(kind: str) -> Select[Any, Any, Any]:
+@cache
+def _newest(kind: str) -> Select[Any, Any, Any, Any]:
     # A look at the past must never replace the live figures.
     reach = (runs.c.latest_week.desc().nulls_last(), runs.c.as_of.is_not(None))
     order = (*(reach if kind == "weekly" else ()), runs.c.id.desc())
@@ -106,9 +109,10 @@ def list_runs(db: Connection, kind: str | None = None) -> list[int]:
 
 
 @cached(LRUCache(_CACHED_RUNS), key=lambda db, state: (db.engine.url, *state), lock=Lock())
-def _load(db: Connection, state: Row[Any, Any, Any]) -> Run:
+def _load(db: Connection, state: Row[Any, Any, Any, Any]) -> Run:
     """The time of creation is in the key for a database that was replaced meanwhile."""
     row = db.execute(select(runs).where(runs.c.id == state.id)).one()._asdict()
+    row["notes"] = [*withdrawal_notes(state.withdrawn, row["releases"]), *row["notes"]]
     frame = Frame.from_json(row["grid"], row["observed_to"])
     grid = frame.grid
     axes = {

@@ -83,5 +83,8 @@ class Design:
         counted = covariance * self.multiplicity
         with_fixed = np.zeros(self._lower.shape)
         with_fixed[self._lower] = counted[: self._split]
-        by_row = self._fixed @ with_fixed[: self._fixed_count] + self._random @ with_fixed
-        return np.einsum("ij,ij->i", by_row, self._fixed) + self._pairs @ counted[self._split :]
+        variances = self._pairs @ counted[self._split :]
+        # One at a time: each product is as large as the fixed effects' covariates.
+        for part in (self._fixed, self._random):
+            variances += np.einsum("ij,ij->i", part @ with_fixed[: part.shape[1]], self._fixed)
+        return variances

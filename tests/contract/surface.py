@@ -71,7 +71,8 @@ def _route(route, operation):
     for status, reply in operation["responses"].items():
         for media, body in reply.get("content", {"nothing": {}}).items():
             if status.startswith("2"):
-                yield f"{route} answers {status} {media}: {' '.join(_types(body.get('schema', {})))}"
+                kinds = " ".join(_types(body.get("schema", {})))
+                yield f"{route} answers {status} {media}: {kinds}"
 
 
 def promises():

@@ -31,7 +31,8 @@ def test_every_route_is_named():
 @each_page
 def test_its_commands_exist_with_their_flags(page):
     known = commands()
-    for line in re.findall(r"(?m)(?:^|[`(]|=\S+ |&& )excesswatch ([a-z][^`#|&)\n]*)", PAGES[page]):
+    code = "\n".join(block for _, block in re.findall(r"(?s)(`+)(.*?)\1", PAGES[page]))
+    for line in re.findall(r"(?m)(?:^|\(|=\S+ |&& )excesswatch ([a-z][^#|&)\n]*)", code):
         words = tuple(line.split())
         assert any(name[: len(words)] == words[: len(name)] for name in known), line
         if command := known.get(words[:1]) or known.get(words[:2]):
@@ -40,7 +41,8 @@ def test_its_commands_exist_with_their_flags(page):
 
 @each_page
 def test_its_routes_exist_with_their_parameters(page):
-    for path, query in re.findall(r"(/v1/[\w/{}$.-]*[\w}])(?:\?([^\s`'\"]+))?", PAGES[page]):
+    ours = r"(?<!/api)(/v1/[\w/{}$.-]*[\w}])(?:\?([^\s`'\"]+))?"
+    for path, query in re.findall(ours, PAGES[page]):
         routes = [r for name, r in openapi()["paths"].items() if re.fullmatch(pattern(name), path)]
         assert routes, path
         known = {p["name"] for r in routes for o in r.values() for p in o.get("parameters", [])}

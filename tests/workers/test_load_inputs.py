@@ -190,7 +190,7 @@ def test_covid_deaths_come_once_for_each_split_that_the_files_have(database, loa
         ({"level": "canton"}, "level: deaths are known only by region"),
         ({"years": (2030, 2030)}, "no deaths for 2030, only for 2015 to 2020"),
         ({"years": (2020, 2024)}, "no deaths for 2024"),
-        ({"years": (2017, 2020)}, "at least 3 earlier years.*later --years"),
+        ({"years": (2017, 2020)}, "at least 3 earlier years.*later years"),
         ({"as_of": date(2001, 1, 1)}, "no deaths were known on 2001-01-01"),
     ],
 )

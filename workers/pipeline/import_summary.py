@@ -41,7 +41,7 @@ def describe(contents: Contents, geography: Geography, with_rows: bool = False) 
     for table in contents.tables:
         if len(table.starts):
             lines += [_describe_table(table, geography), *(_sample(table) if with_rows else ())]
-    counts = map(len, (contents.areas, contents.borders, contents.boundaries))
+    counts = (len(contents.areas), len(contents.borders), len(contents.boundaries))
     nouns = ("area", "border", "boundary")
     lines += [wording.counted(n, noun) for n, noun in zip(counts, nouns, strict=True) if n]
     return lines + [f"Note: {note}" for note in contents.notes]

@@ -229,10 +229,11 @@ def test_excess_deaths_come_as_a_map_too(database, settings):
 
 def test_postgresql_serves_a_coarser_study_by_week(study, postgres_url, tmp_path):
     coarse = Study(postgres_url, tmp_path, level="canton", grain="week")
-    found, fine = coarse.table("burden", "by=area"), study.table("burden")
+    found = coarse.table("burden", "by=area")
+    risks = [each.table("curves", "percentile=99")["relative_risk"] for each in (coarse, study)]
     gaps = [n for n in coarse.get("runs/heat").json()["notes"] if "leave those cells out" in n]
     coarse.database.close()
     assert list(found["area"]) == ["TG", "ZH"]
-    assert found["heat_deaths"].sum() == pytest.approx(fine["heat_deaths"].item(), rel=0.25)
+    assert risks[0].item() == pytest.approx(risks[1].item(), rel=0.1)
     assert (found["unknown_cells"] > 0).all()  # The files end within a week.
     assert gaps

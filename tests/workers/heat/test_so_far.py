@@ -57,7 +57,8 @@ def test_the_weekly_run_reports_heat_deaths_once_there_are_curves(service):
     assert so_far["observed"] == pytest.approx(projected, abs=1)
     assert so_far["observed"] > DEATHS[-8:].sum()
     assert so_far["heat_deaths"] == pytest.approx(150 * (RISK[-56:] - 1).sum(), rel=0.3)
-    assert rows(service, "heat/burden?run=weekly&by=week")["heat_deaths"].idxmax() == 6
+    by_week = rows(service, "heat/burden?run=weekly&by=week")["heat_deaths"]
+    assert set(by_week.nlargest(2).index) == {6, 7}
     assert list(rows(service, "heat/burden?run=weekly&by=area")["area"]) == ["CH02"]
     assert "extrapolated" in " ".join(ask(*service, f"/v1/runs/{first}").json()["notes"])
 

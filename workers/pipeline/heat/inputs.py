@@ -49,7 +49,7 @@ def load_summers(snapshot: Snapshot, options: HeatOptions) -> HeatInputs:
     training = np.where(settled, counts, np.nan)
 
     rows = _studied(whole.periods, counts, training, bool(options.years))
-    columns = np.isfinite(training[rows]).any(axis=0)
+    columns = np.asarray(np.isfinite(training[rows]).any(axis=0))
     cells = np.ix_(rows, columns)
     _check_enough(whole, training[cells], exposure_c[cells])
     first, last = np.flatnonzero(in_summer)[rows][[0, -1]]

@@ -55,8 +55,8 @@ def choose_modifiers(
         return Modifiers([], [])
     offered, imported = _covariates(geography, inputs)
     if unknown := set(names or ()) - offered.keys():
-        cause = f"the areas have no {listed(unknown)}; use any of {', '.join(offered)}"
-        raise ParameterError("modifiers", cause)
+        advice = f"use any of {', '.join(offered)}"
+        raise ParameterError("modifiers", f"the areas have no {listed(unknown)}; {advice}")
     if np.isnan(inputs.people).any():
         return Modifiers([], ["Without a heat rate, there are no modifiers."])
     if not names and not imported:

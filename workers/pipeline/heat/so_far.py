@@ -27,7 +27,7 @@ def heat_so_far(
     """Return what `save_heat` takes, if there are curves that fit the run, and notes."""
     with snapshot.database.read() as db:
         run = newest_study(db, snapshot.as_of)
-        study = run and load_heat(db, run)
+        study = load_heat(db, run) if run else None
         if run is None or study is None:
             return None, []
         try:

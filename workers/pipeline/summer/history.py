@@ -48,7 +48,7 @@ def load_summers(snapshot: Snapshot, options: SummerOptions) -> RunInputs:
 
 def reported(inputs: RunInputs) -> Bools:
     """Return which periods have any known deaths."""
-    return np.isfinite(inputs.deaths.values).any(axis=(1, 2))
+    return np.asarray(np.isfinite(inputs.deaths.values).any(axis=(1, 2)))
 
 
 def summer_history(history: History, inputs: RunInputs) -> tuple[History, list[str]]:
@@ -57,7 +57,7 @@ def summer_history(history: History, inputs: RunInputs) -> tuple[History, list[s
     masked, notes = history.masked.copy(), []
     covid, counted = None, np.zeros(len(periods), dtype=bool)
     if inputs.covid:
-        counted = np.isfinite(inputs.covid[0].values).all(axis=(1, 2))
+        counted[:] = np.isfinite(inputs.covid[0].values).all(axis=(1, 2))
         covid = _covid_term(history, inputs)
     for year in _PANDEMIC_SUMMERS:
         if counted[periods.summer_slice(year)].all():
