@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: demo test test-all lint constraints
+.PHONY: demo test test-all accuracy lint constraints
 
 demo: $(INSTALLED)
 	$(BIN)/excesswatch demo $(ARGS)
@@ -12,6 +12,9 @@ test: $(INSTALLED)
 
 test-all: $(INSTALLED)
 	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+
+accuracy: $(INSTALLED)
+	$(BIN)/pytest tests/acceptance --full --capture=no $(ARGS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

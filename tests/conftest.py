@@ -20,6 +20,10 @@ hypothesis_settings.load_profile("seeded")
 REAL_DATA = Path(__file__).parents[2] / "shared" / "data"
 
 
+def pytest_addoption(parser):
+    parser.addoption("--full", action="store_true", help="fit every stratum and area of real data")
+
+
 @pytest.fixture(autouse=True, scope="session")
 def _clean_environment():
     with pytest.MonkeyPatch.context() as patch, threadpool_limits(1):

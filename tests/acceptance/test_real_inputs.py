@@ -16,6 +16,12 @@ pytestmark = pytest.mark.slow
 
 
 @pytest.fixture
+def database_url(postgres_url):
+    """The other acceptance tests read the same files into SQLite."""
+    return postgres_url
+
+
+@pytest.fixture
 def load(real_data, database, settings):
     def import_and_load(*patterns):
         for pattern in patterns:

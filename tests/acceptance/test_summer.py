@@ -44,8 +44,8 @@ def test_the_cool_summer_of_2014_has_none(daily):
     assert total(daily, cool)["p_excess"] < 0.9
 
 
-def test_the_excess_of_2022_is_mostly_at_80_and_over(excesswatch, real_data, sqlite_url):
-    regions = Service(excesswatch, sqlite_url, *real_data.glob("regions/*"))
+def test_the_excess_of_2022_is_mostly_at_80_and_over(excesswatch, region_files, sqlite_url):
+    regions = Service(excesswatch, sqlite_url, *region_files(80))
     run = regions.study("summer", "--year", "2022")
     ages = regions.table(run, "by=age").set_index("age")
     print(f"\n{ages['excess'].round().to_dict()}")

@@ -1,20 +1,24 @@
 """The weekly run on the real files, through the command line. With `-s` it prints its figures."""
 
+from datetime import date
+
 import numpy as np
 import pandas as pd
 import pytest
 from sqlalchemy import insert, select
 
+from app.settings import Settings
 from app.store.tables.fits import fits
 from tests.acceptance.service import Service
+from workers.pipeline.alerting import replay_alerts
 
 pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")
-def regions(excesswatch, real_data, tmp_path_factory):
+def regions(excesswatch, region_files, tmp_path_factory):
     url = f"sqlite:///{tmp_path_factory.mktemp('regions') / 'real.db'}"
-    return Service(excesswatch, url, *real_data.glob("regions/*"))
+    return Service(excesswatch, url, *region_files(65))
 
 
 @pytest.fixture(scope="module")
@@ -46,17 +50,17 @@ def test_parts_add_up_to_their_total(regions, pandemic_years, by):
 
 
 def test_postgresql_gives_the_same_numbers(
-    excesswatch, real_data, postgres_url, regions, pandemic_years
+    excesswatch, region_files, postgres_url, regions, pandemic_years
 ):
     """Fits are found by the hash of their inputs, so sharing them hides no difference."""
-    other = Service(excesswatch, postgres_url, *real_data.glob("regions/*"))
+    other = Service(excesswatch, postgres_url, *region_files(65))
     with regions.database.read() as source, other.database.write() as target:
         target.execute(insert(fits), source.execute(select(fits)).mappings().all())
     run = other.run("--years", "2020-2022")
     assert other.cached_fits() == regions.cached_fits()
     for route, query in (
         ("excess", "by=week,area"),
-        ("excess", "by=month,sex&area=CH01&area=CH07&age=60-79"),
+        ("excess", "by=month,sex&area=CH01&area=CH07&age=65+"),
         ("fso-monitor", "by=week,area"),
         ("validation", ""),
     ):
@@ -91,6 +95,16 @@ def test_influenza_heat_and_the_pandemic_stand_out(regions, quiet_years, pandemi
     assert {"2015-W07", "2015-W28", "2017-W02", "2020-W14", "2020-W47"} <= above
 
 
+@pytest.mark.usefixtures("quiet_years")
+@pytest.mark.parametrize(
+    ("tuesday", "fires"),
+    [("2015-02-24", True), ("2015-07-28", True), ("2016-05-10", False), ("2017-01-24", True)],
+)
+def test_a_replay_raises_excess_alerts_for_influenza_and_heat(regions, tuesday, fires):
+    notices = replay_alerts(regions.database, Settings(), date.fromisoformat(tuesday))
+    assert (("excess", "CH") in {(notice.kind, notice.area) for notice in notices}) == fires
+
+
 def test_the_pandemic_does_not_lift_later_baselines(regions, pandemic_years):
     blind = regions.run("--years", "2021-2022", SHOCK_PERIODS="2020-W01..2022-W52")
     assert any("2022 is predicted from 2012 to 2019" in note for note in blind["notes"])
@@ -100,10 +114,11 @@ def test_the_pandemic_does_not_lift_later_baselines(regions, pandemic_years):
     assert ratio.between(0.96, 1.04).all()
 
 
-def test_raw_cantonal_files_run(excesswatch, real_data, sqlite_url):
+def test_raw_cantonal_files_run(excesswatch, real_data, sqlite_url, full):
     cantons = Service(excesswatch, sqlite_url, *real_data.glob("cantons/*"))
-    run = cantons.run("--years", "2022")
-    assert (run["level"], run["ages"]) == ("canton", ["0-39", "40-59", "60-69", "70-79", "80+"])
+    run = cantons.run("--years", "2022", *(() if full else ("--level", "country")))
+    assert run["level"] == ("canton" if full else "country")
+    assert run["ages"] == ["0-39", "40-59", "60-69", "70-79", "80+"]
     first = cantons.table(run, "").iloc[0]
     assert (first["week"], first["observed"]) == ("2022-W01", 1539)
     assert 1300 < first["expected"] < 1700

@@ -41,8 +41,8 @@ def test_its_commands_exist_with_their_flags(page):
 
 @each_page
 def test_its_routes_exist_with_their_parameters(page):
-    ours = r"(?<!/api)(/v1/[\w/{}$.-]*[\w}])(?:\?([^\s`'\"]+))?"
-    for path, query in re.findall(ours, PAGES[page]):
+    ours = r"(/v1/[\w/{}$.-]*[\w}])(?:\?([^\s`'\"]+))?"
+    for path, query in re.findall(ours, re.sub(r"https://\S+", "", PAGES[page])):
         routes = [r for name, r in openapi()["paths"].items() if re.fullmatch(pattern(name), path)]
         assert routes, path
         known = {p["name"] for r in routes for o in r.values() for p in o.get("parameters", [])}
