@@ -6,10 +6,10 @@ from typing import get_args
 
 from app.alerts.events import announce_report
 from app.jobs.failures import settle_failed_report
+from app.language.translator import LANGUAGES
 from app.pages.client import ApiClient
 from app.pages.report.edition import Edition
 from app.pages.report.mail import ATTACHED, MailError, MailSettings, compose, send
-from app.pages.translator import LANGUAGES
 from app.results import reports as store
 from app.results.reports import TRANSLATED, Format, Language, Report
 from app.server import create_app

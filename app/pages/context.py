@@ -8,9 +8,9 @@ from app import clock
 from app.geography.profile import home
 from app.geography.tree import Geography
 from app.inputs.areas import load_geography
+from app.language.translator import Translator
 from app.pages.blocks import Notice
 from app.pages.client import ApiClient, RefusalError, address
-from app.pages.translator import Translator
 from app.results.reports import Language
 from app.store.database import Database
 

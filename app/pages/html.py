@@ -9,8 +9,8 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
+from app.language.translator import LANGUAGES, Translator
 from app.pages.marks import SPAN
-from app.pages.translator import LANGUAGES, Translator
 
 
 @cache

@@ -25,8 +25,8 @@ def report(
     ] = False,
 ) -> None:
     """Write the Tuesday report. Without --out, a pipe gets its HTML and a terminal its summary."""
+    from app.language.translator import LANGUAGES
     from app.pages.report.edition import Edition
-    from app.pages.translator import LANGUAGES
     from app.results.reports import MEDIA_TYPES
     from app.settings import Settings
     from app.store.schema import open_database

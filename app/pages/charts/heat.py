@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from math import floor
 
+from app.language.translator import Translator
 from app.pages.charts.plot import Plot, ticks
 from app.pages.charts.series import column, interval_side
 from app.pages.marks import (
@@ -24,7 +25,6 @@ from app.pages.marks import (
     box,
     ink_on,
 )
-from app.pages.translator import Translator
 from app.results.rows import Row
 
 GRID_BREAKS = (-0.2, -0.1, -0.03, 0.03, 0.1, 0.2)

@@ -8,6 +8,7 @@ from datetime import date, timedelta
 from itertools import groupby
 from math import ceil, floor, log10
 
+from app.language.translator import Translator
 from app.pages.marks import (
     INK,
     LOW,
@@ -21,7 +22,6 @@ from app.pages.marks import (
     Path,
     box,
 )
-from app.pages.translator import Translator
 
 Values = Sequence[float | None]
 Writer = Callable[[float, int], str]

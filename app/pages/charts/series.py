@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from datetime import timedelta
 from itertools import pairwise
 
+from app.language.translator import Translator
 from app.pages.charts.plot import Plot, Values
 from app.pages.client import first_day, last_day
 from app.pages.marks import (
@@ -18,7 +19,6 @@ from app.pages.marks import (
     Drawing,
     LegendKey,
 )
-from app.pages.translator import Translator
 from app.results.rows import Row
 
 _MAX_TOOLTIPS = 160

@@ -12,6 +12,7 @@ from sqlalchemy.exc import DBAPIError
 
 from app.http.access import GUARDED, NEVER_PUBLIC
 from app.inputs.releases import is_simulated
+from app.language.translator import LANGUAGES, translatable
 from app.pages.blocks import Block
 from app.pages.client import ApiClient, address
 from app.pages.context import Context
@@ -23,7 +24,6 @@ from app.pages.sections.alerts import alerts_page
 from app.pages.sections.explorer import explorer_page
 from app.pages.sections.overview import heat_page, overview_page
 from app.pages.sections.pandemic import pandemic_page
-from app.pages.translator import LANGUAGES, translatable
 from app.results.reports import Language
 
 _POLICY = (

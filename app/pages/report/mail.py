@@ -18,7 +18,7 @@ from pydantic import Field, SecretStr, field_validator
 
 from app import clock
 from app.errors import UserError
-from app.pages.translator import LANGUAGES
+from app.language.translator import LANGUAGES
 from app.results.reports import MEDIA_TYPES, Format, Language, Report
 from app.settings import CREDENTIAL, EnvironmentSettings, Words
 

@@ -1,13 +1,13 @@
 """The accuracy page: how well the models predicted held-out years, and whether they converged."""
 
 from app.geography.profile import home
+from app.language.translator import Translator, translatable
 from app.pages.blocks import Beside, Block, Cell, Figure, Form, Notice, Section, TableBlock, Text
 from app.pages.charts.plot import shares_chart
 from app.pages.client import ApiReply, RefusalError
 from app.pages.context import Context, missing, refusal
 from app.pages.sections.choices import select, values
 from app.pages.sections.summary import run_warnings
-from app.pages.translator import Translator, translatable
 from app.results.rows import Row
 from app.results.run import RunDetail
 from models.convergence import Mixing

@@ -6,10 +6,10 @@ from typing import get_args
 
 from app.alerts.alert import OPEN, LevelRuleName
 from app.geography.profile import home
+from app.language.translator import UNKNOWN, Translator, translatable
 from app.pages.blocks import Block, Cell, Links, Section, TableBlock, Text
 from app.pages.client import ApiReply
 from app.pages.context import Context, missing
-from app.pages.translator import UNKNOWN, Translator, translatable
 from app.results.rows import Row
 
 _MAX_CLOSED, _UNFOLDED, _MAX_NAMED = 100, 30, 12

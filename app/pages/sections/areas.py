@@ -8,6 +8,7 @@ from functools import lru_cache
 from app.geography.profile import home
 from app.geography.shapes import outlines
 from app.inputs.areas import load_boundaries, load_geography, place_files
+from app.language.translator import Translator
 from app.pages.blocks import Beside, Block, Cell, Figure, Section, TableBlock
 from app.pages.charts.maps import Outlines, Patch, boundary_map, project, tile_map
 from app.pages.charts.series import interval_side
@@ -16,7 +17,6 @@ from app.pages.context import Context
 from app.pages.marks import DIVERGING, INK, NO_DATA, WARM, Drawing, LegendKey
 from app.pages.sections.rows import excess_table
 from app.pages.sections.weekly import RECENT_WEEKS, Weekly
-from app.pages.translator import Translator
 from app.results.rows import Row
 from app.store.database import Database
 

@@ -3,12 +3,12 @@
 from dataclasses import replace
 
 from app.geography.profile import home
+from app.language.translator import UNKNOWN, Translator
 from app.pages.blocks import Beside, Block, Cell, Figure, Section, TableBlock, Text
 from app.pages.charts.series import cases_chart, cumulative_chart, deaths_chart, monitor_chart
 from app.pages.client import ApiReply
 from app.pages.sections import rows as show
 from app.pages.sections.weekly import CHARTED_WEEKS, RECENT_WEEKS, Weekly
-from app.pages.translator import UNKNOWN, Translator
 from app.results.rows import Row
 
 

@@ -5,6 +5,7 @@ The page's URL holds the reader's choice, in the same parameters as /v1/excess.
 
 from typing import Any
 
+from app.language.translator import translatable
 from app.pages.blocks import Block, Cards, Cell, Figure, Form, FormField, Section, Text
 from app.pages.charts.series import deaths_chart, excess_chart
 from app.pages.client import ApiReply, RefusalError
@@ -15,7 +16,6 @@ from app.pages.sections.areas import excess_by_area
 from app.pages.sections.deaths import cumulative_figure
 from app.pages.sections.overview import no_run
 from app.pages.sections.summary import run_warnings, total_card
-from app.pages.translator import translatable
 
 _RUNS = {
     "weekly": translatable("Weekly monitoring"),

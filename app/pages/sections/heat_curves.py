@@ -3,6 +3,7 @@
 from bisect import bisect
 from collections.abc import Sequence
 
+from app.language.translator import Translator
 from app.pages.blocks import Beside, Block, Cards, Cell, Figure, Section, TableBlock, Text
 from app.pages.charts.heat import curve_chart
 from app.pages.charts.maps import Patch
@@ -17,7 +18,6 @@ from app.pages.sections.sensitivity import sensitivity_blocks
 from app.pages.sections.summary import run_warnings
 from app.pages.sections.summer import added_risk
 from app.pages.sections.weekly import Weekly
-from app.pages.translator import Translator
 from app.results.rows import Row
 from app.results.run import RunDetail
 

@@ -7,6 +7,7 @@ from collections import defaultdict
 
 from app.alerts.episodes import MIN_SUMMERS, REFERENCE_YEARS
 from app.geography.profile import home
+from app.language.translator import Translator
 from app.pages.blocks import Beside, Block, Cell, Figure, Notice, TableBlock, Text
 from app.pages.charts.heat import LEVEL_COLOURS, judged_c, outlook_chart
 from app.pages.charts.maps import Patch
@@ -14,7 +15,6 @@ from app.pages.client import ApiReply
 from app.pages.context import Context
 from app.pages.marks import LegendKey
 from app.pages.sections.areas import draw_map
-from app.pages.translator import Translator
 from app.results.rows import Row
 
 _MAX_CHARTED, _MAX_LISTED = 7, 500

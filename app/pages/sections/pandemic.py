@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+from app.language.translator import Translator
 from app.pages.blocks import Block, Bullets, Cards, Cell, Figure, Notice, Section, TableBlock, Text
 from app.pages.charts.series import deaths_chart, excess_chart, interval_side
 from app.pages.client import ApiReply
@@ -12,7 +13,6 @@ from app.pages.sections.accuracy import convergence_section
 from app.pages.sections.areas import excess_by_area
 from app.pages.sections.sensitivity import sensitivity_blocks
 from app.pages.sections.summary import run_warnings, total_card
-from app.pages.translator import Translator
 from app.results.rows import Row
 from app.results.run import RunDetail
 from app.studies.pandemic.options import PAPER_WARNING

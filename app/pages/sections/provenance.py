@@ -6,11 +6,11 @@ from app.geography.profile import home
 from app.inputs.releases import IS_HELD, list_releases
 from app.inputs.stored_tables import Reach, reach
 from app.inputs.tidy import Measure
+from app.language.translator import Translator, translatable
 from app.pages.blocks import Block, Bullets, Cell, Notice, Section, TableBlock, Text
 from app.pages.context import Context
 from app.pages.sections.rows import excess_cell, period, whole_weeks
 from app.pages.sections.weekly import Weekly
-from app.pages.translator import Translator, translatable
 from app.results.reports import run_before
 from app.results.rows import Row
 from app.results.run import RunDetail

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Mapping, Sequence
 
+from app.language.translator import UNKNOWN, Translator, rounding
 from app.pages.blocks import Cell, TableBlock, Tone
 from app.pages.charts.series import interval_side
 from app.pages.client import ApiReply, first_day, last_day
-from app.pages.translator import UNKNOWN, Translator, rounding
 from app.results.rows import Row
 
 TONES: dict[int, Tone] = {1: "high", 0: "plain", -1: "low"}

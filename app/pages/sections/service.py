@@ -1,11 +1,11 @@
 """The pages about the service itself: its feeds, jobs and reports."""
 
 from app.geography.profile import home
+from app.language.translator import Translator, translatable
 from app.pages.blocks import Block, Cell, Links, TableBlock
 from app.pages.client import address
 from app.pages.context import Context, missing
 from app.pages.sections.provenance import data_warnings, freshness
-from app.pages.translator import Translator, translatable
 from app.results.reports import MEDIA_TYPES, TRANSLATED
 from app.results.rows import Row
 

@@ -2,6 +2,7 @@
 
 from scipy.special import bdtrc
 
+from app.language.translator import UNKNOWN, Translator
 from app.pages.blocks import Block, Bullets, Cell, Headline, Notice
 from app.pages.charts.series import interval_side, side_labels
 from app.pages.client import last_day
@@ -9,7 +10,6 @@ from app.pages.context import Context
 from app.pages.sections.areas import recent_by_area
 from app.pages.sections.rows import TONES, deaths, expected, interval_note
 from app.pages.sections.weekly import RECENT_WEEKS, Weekly
-from app.pages.translator import UNKNOWN, Translator
 from app.results.rows import Row
 from app.results.run import RunDetail
 

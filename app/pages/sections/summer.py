@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from app.language.translator import UNKNOWN, Translator
 from app.pages.blocks import Beside, Block, Bullets, Cell, Figure, Section, TableBlock, Text
 from app.pages.charts.heat import GRID_BREAKS, definitions_chart
 from app.pages.charts.series import interval_side
@@ -13,7 +14,6 @@ from app.pages.sections.areas import class_keys
 from app.pages.sections.rows import TONES, excess_cell
 from app.pages.sections.sensitivity import sensitivity_blocks
 from app.pages.sections.summary import run_warnings
-from app.pages.translator import UNKNOWN, Translator
 from app.results.rows import Row
 from app.results.run import RunDetail
 

@@ -14,12 +14,12 @@ from app.geography.nuts import grown
 from app.geography.profile import home, load_profile, set_home
 from app.inputs.areas import load_geography
 from app.inputs.cube import Grid
+from app.language.translator import Translator
 from app.pages.charts.maps import project
 from app.pages.client import ApiClient
 from app.pages.context import Context
 from app.pages.dashboard.routes import PAGES
 from app.pages.report.edition import Edition
-from app.pages.translator import Translator
 from app.server import create_app
 from app.settings import Settings
 from app.store.schema import open_database

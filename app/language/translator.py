@@ -33,10 +33,13 @@ def translatable(text: str) -> str:
 
 @cache
 def catalogue(language: Language) -> dict[str, str]:
-    if language == "en":
-        return {}
-    with files(__package__).joinpath(f"locales/{language}.po").open("rb") as file:
-        return {str(message.id): str(message.string) for message in read_po(file) if message.id}
+    """Return the translations of all subjects; each subject has a file of its own."""
+    translations: dict[str, str] = {}
+    if language != "en":
+        for subject in files(__package__).joinpath(f"locales/{language}").iterdir():
+            with subject.open("rb") as file:
+                translations |= {str(m.id): str(m.string) for m in read_po(file) if m.id}
+    return translations
 
 
 def rounding(row: Row, name: str) -> int:

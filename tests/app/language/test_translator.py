@@ -7,13 +7,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from jinja2 import Environment, nodes
 
-from app import pages
+import app
 from app.geography.profile import load_profile
+from app.language.translator import Translator, catalogue
 from app.pages.charts.plot import ticks
 from app.pages.sections.rows import deaths
-from app.pages.translator import Translator, catalogue
 
-FOLDER = Path(pages.__file__).parent
+FOLDER = Path(app.__file__).parent
 
 
 def messages():
@@ -24,7 +24,7 @@ def messages():
                 name = ast.unparse(call.func).rpartition(".")[2]
                 if name in ("say", "translatable", "self"):
                     yield call.args[0].value
-    for path in sorted(FOLDER.glob("templates/*.html")):
+    for path in sorted(FOLDER.rglob("templates/*.html")):
         for call in Environment().parse(path.read_text("utf-8")).find_all(nodes.Call):
             if getattr(call.node, "name", None) == "say":
                 yield call.args[0].value

@@ -1,0 +1,1 @@
+"""The reader's language, for pages, reports and messages."""
