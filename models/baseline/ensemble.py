@@ -1,7 +1,7 @@
 """The baseline ensemble: fit its members for each year, and weigh them on held-out years.
 
 This is the way into the package. `fit_ensembles` takes a `History` and gives an `Ensemble` for each
-year; `ensemble.forecast.pool(weights, weather)` then draws expected deaths.
+year; `ensemble.prediction.pool(weights, weather)` then draws expected deaths.
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -11,9 +11,9 @@ from typing import NamedTuple, get_args
 import numpy as np
 
 from models.arrays import Floats
-from models.baseline.forecast import Forecast
 from models.baseline.history import Fold, History
 from models.baseline.members import FLEXIBLE, MEMBERS, Members, Pilot
+from models.baseline.prediction import Prediction
 from models.baseline.scores import Scores, pooled
 from models.baseline.weights import HELD_OUT_YEARS, HeldOut, only, weigh
 from models.choices import Weighting
@@ -22,18 +22,18 @@ from models.latent.model import Fitter, Problem
 
 @dataclass(frozen=True)
 class Ensemble:
-    """One year's forecast by all members, and the earlier years on which they are judged."""
+    """One year's prediction by all members, and the earlier years on which they are judged."""
 
-    forecast: Forecast
+    prediction: Prediction
     held_out: list[HeldOut]
     """Newest first."""
 
     def weights(self, weighting: Weighting) -> Floats:
         """Return (stratum, member). A member that did not converge gets 0, unless none did."""
-        left_out = FLEXIBLE if self.forecast.fold.aftermath.is_recent else ()
+        left_out = FLEXIBLE if self.prediction.fold.aftermath.is_recent else ()
         stacked = np.array([name not in left_out for name in MEMBERS])
-        weights = weigh(weighting, self.held_out, self.forecast.strata, stacked)
-        converged = self.forecast.converged
+        weights = weigh(weighting, self.held_out, self.prediction.strata, stacked)
+        converged = self.prediction.converged
         usable = converged | ~converged.any(axis=1, keepdims=True)
         weights = np.where(usable, weights, 0)
         weights = np.where(weights.any(axis=1, keepdims=True), weights, usable)
@@ -41,7 +41,7 @@ class Ensemble:
 
     def candidates(self) -> dict[str, Floats]:
         """Return the weights of each member alone, and of each weighting."""
-        alone = {name: only(i, self.forecast.strata) for i, name in enumerate(MEMBERS)}
+        alone = {name: only(i, self.prediction.strata) for i, name in enumerate(MEMBERS)}
         return alone | {name: self.weights(name) for name in get_args(Weighting)}
 
     def validation(self) -> dict[str, list[Scores]]:
@@ -70,12 +70,12 @@ def jumps(ensembles: Mapping[int, Ensemble], weighting: Weighting) -> dict[int, 
     means, growth = {}, {}
     for year, ensemble in sorted(ensembles.items()):
         weights = ensemble.weights(weighting)
-        for forecast in (ensemble.forecast, *(held.forecast for held in ensemble.held_out)):
-            if forecast.fold.year >= year - 1 and forecast.fold.year not in means:
-                total = forecast.pool(weights, "typical").mean_total()
-                january = total[: 28 // forecast.periods.days]
-                means[forecast.fold.year] = np.array([total.mean(), january.mean()])
-                growth[forecast.fold.year] = forecast.yearly_growth()
+        for prediction in (ensemble.prediction, *(held.prediction for held in ensemble.held_out)):
+            if prediction.fold.year >= year - 1 and prediction.fold.year not in means:
+                total = prediction.pool(weights, "typical").mean_total()
+                january = total[: 28 // prediction.periods.days]
+                means[prediction.fold.year] = np.array([total.mean(), january.mean()])
+                growth[prediction.fold.year] = prediction.yearly_growth()
     return {
         year: Jump(*(means[year] / means[year - 1] / growth[year - 1] - 1).tolist())
         for year in ensembles
@@ -120,12 +120,12 @@ def fit_ensembles(
     by_fold, problems = declare(folds, fit, seed)
     posteriors = fit(problems, "ensemble")
     each = history.deaths.shape[2] * len(MEMBERS)
-    forecasts = {
-        members.fold.year: Forecast(members, posteriors[i * each : (i + 1) * each], seed, draws)
+    predictions = {
+        members.fold.year: Prediction(members, posteriors[i * each : (i + 1) * each], seed, draws)
         for i, members in enumerate(by_fold)
     }
-    held_out = {year: HeldOut.of(forecasts[year]) for year in checked}
+    held_out = {year: HeldOut.of(predictions[year]) for year in checked}
     return {
-        year: Ensemble(forecasts[year], [held_out[before] for before in earlier[year]])
+        year: Ensemble(predictions[year], [held_out[before] for before in earlier[year]])
         for year in earlier
     }

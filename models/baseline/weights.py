@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from scipy.optimize import minimize
 
 from models.arrays import Bools, Floats, Ints
-from models.baseline.forecast import Forecast
 from models.baseline.members import MEMBERS
+from models.baseline.prediction import Prediction
 from models.baseline.scores import Scores, score_draws
 from models.baseline.shocks import episode_factor
 from models.choices import Weighting
@@ -32,11 +32,11 @@ def only(member: int, strata: int) -> Floats:
 class HeldOut:
     """A held-out year's deaths in all areas, and each member's errors given its real weather."""
 
-    forecast: Forecast
+    prediction: Prediction
     observed: Floats
     """(period, stratum)."""
     totals: Floats
-    """From `Forecast.member_totals`."""
+    """From `Prediction.member_totals`."""
     bias: Floats
     """(stratum, member): predicted minus observed deaths a period."""
     miss: Floats
@@ -45,15 +45,17 @@ class HeldOut:
     """(stratum, member, member): the mean distance between two members' draws."""
 
     @classmethod
-    def of(cls, forecast: Forecast) -> Self:
-        history = forecast.fold.history
-        year = history.season(forecast.fold.year)
+    def of(cls, prediction: Prediction) -> Self:
+        history = prediction.fold.history
+        year = history.season(prediction.fold.year)
         cells = history.trainable[year]
         observed = np.sum(history.deaths[year], axis=1, where=cells)
-        totals = forecast.member_totals("observed", np.where(cells, history.completeness[year], 0))
+        totals = prediction.member_totals(
+            "observed", np.where(cells, history.completeness[year], 0)
+        )
         members = range(len(MEMBERS))
         counts = np.stack(
-            [forecast.total_counts(totals, only(m, forecast.strata)) for m in members], axis=2
+            [prediction.total_counts(totals, only(m, prediction.strata)) for m in members], axis=2
         ).astype(np.int32)
         others = np.roll(counts, counts.shape[-1] // 2 + 1, axis=-1)
         period_weights = np.ones(len(observed))
@@ -70,7 +72,7 @@ class HeldOut:
         spread = np.stack([distance(others[:, :, [m]]) for m in members], axis=1)
         means = totals.reshape(*counts.shape[:3], -1).mean(axis=-1)
         return cls(
-            forecast,
+            prediction,
             np.where(cells.any(axis=1), observed, np.nan),
             totals,
             (means - observed[..., None]).mean(axis=0),
@@ -80,7 +82,7 @@ class HeldOut:
 
     def scores(self, weights: Floats) -> list[Scores]:
         """Score the pool with these weights (stratum, member), for each stratum."""
-        counts = self.forecast.total_counts(self.totals, weights)
+        counts = self.prediction.total_counts(self.totals, weights)
         return [score_draws(self.observed[:, s], counts[:, s]) for s in range(len(weights))]
 
 

@@ -25,7 +25,7 @@ from app.studies.heat_curves.options import HeatOptions
 from app.studies.heat_curves.results import Heat
 from app.studies.weekly.options import RunOptions
 from models.arrays import Bools, Floats
-from models.baseline.forecast import Pool
+from models.baseline.prediction import Pool
 from models.heat_curves.curves import fit_curves
 from models.latent.model import Fitter
 from models.periods import Periods, monday, week_label

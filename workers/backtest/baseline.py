@@ -17,8 +17,8 @@ from app.studies.weekly.queries import Monitor
 from app.wording import listed
 from models.arrays import Bools, Floats, Ints
 from models.baseline.ensemble import fit_ensembles
-from models.baseline.forecast import Pool
 from models.baseline.history import History
+from models.baseline.prediction import Pool
 from models.baseline.rivals import RIVALS, Prediction, WeeklyTotals
 from models.baseline.scores import Scores, pooled, score_draws, score_interval
 from models.fso_method import expected as fso
@@ -111,7 +111,7 @@ def run_backtest(
         part = history.periods.year_slice(year, year)
         outcomes = _Outcomes(history.periods[part], np.rint(final[part][..., strata]))
         for name, weights in ensemble.candidates().items():
-            pool = ensemble.forecast.pool(weights, options.weather)
+            pool = ensemble.prediction.pool(weights, options.weather)
             for level, scores in _score_pool(pool, outcomes, strata):
                 found[level, name].append(scores)
                 if name == options.weighting:

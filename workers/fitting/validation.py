@@ -69,12 +69,14 @@ def _score(
 
 def diagnostics(ensembles: Ensembles, population: PopulationForecast | None) -> dict[str, Any]:
     """Count the fits behind a run, held-out years included, and those that did not converge."""
-    forecasts = {
-        forecast.fold.year: forecast
+    predictions = {
+        prediction.fold.year: prediction
         for ensemble in ensembles.values()
-        for forecast in (ensemble.forecast, *(year.forecast for year in ensemble.held_out))
+        for prediction in (ensemble.prediction, *(year.prediction for year in ensemble.held_out))
     }
-    converged = [bool(ok) for forecast in forecasts.values() for ok in forecast.converged.flat]
+    converged = [
+        bool(ok) for prediction in predictions.values() for ok in prediction.converged.flat
+    ]
     converged += population.converged if population else []
     return {"fits": len(converged), "not_converged": converged.count(False)}
 
@@ -86,7 +88,7 @@ def ensemble_notes(
     notes = []
     for year, ensemble in ensembles.items():
         notes += [_training_note(year, ensemble, options), *_failure_notes(year, ensemble, strata)]
-        fold = ensemble.forecast.fold
+        fold = ensemble.prediction.fold
         if fold.history.temperature is not None and fold.weather is None:
             notes.append(f"{year} is predicted without temperature: that needs two years of it.")
         if fold.weather is None and options.weather == "observed":
@@ -97,9 +99,9 @@ def ensemble_notes(
 
 
 def _training_note(year: int, ensemble: Ensemble, options: Options) -> str:
-    fold = ensemble.forecast.fold
+    fold = ensemble.prediction.fold
     first, last = fold.periods.years[np.flatnonzero(fold.trains.any(axis=(1, 2)))[[0, -1]]]
-    checked = sorted(str(held_out.forecast.fold.year) for held_out in ensemble.held_out)
+    checked = sorted(str(held_out.prediction.fold.year) for held_out in ensemble.held_out)
     if options.weighting == "equal":
         weights = "equal weights"
     elif not checked:
@@ -117,7 +119,7 @@ def _training_note(year: int, ensemble: Ensemble, options: Options) -> str:
 
 def _failure_notes(year: int, ensemble: Ensemble, strata: Strata) -> list[str]:
     notes = []
-    for stratum, converged in zip(strata.each, ensemble.forecast.converged, strict=True):
+    for stratum, converged in zip(strata.each, ensemble.prediction.converged, strict=True):
         failed = [name for name, ok in zip(MEMBERS, converged, strict=True) if not ok]
         if not converged.any():
             notes.append(f"Warning: no member converged for {year}, {stratum}: do not rely on it.")

@@ -20,7 +20,7 @@ def errors(history, truth, ensembles):
     """Return the relative error of each year's expected deaths, (year, stratum)."""
     found = []
     for year, ensemble in ensembles.items():
-        mean, _ = ensemble.forecast.pool(ensemble.weights("stacking"), "typical").expected(0)
+        mean, _ = ensemble.prediction.pool(ensemble.weights("stacking"), "typical").expected(0)
         found.append(mean.sum(axis=0) / truth[history.season(year), 0].sum(axis=0) - 1)
     return np.array(found)
 
@@ -56,10 +56,10 @@ def test_a_lasting_change_is_learnt_in_small_steps_with_honest_intervals():
     # The older group has three quarters of the deaths; an average winter adds 1% to the truth.
     assert errors(history, truth, ensembles) @ [0.25, 0.75] == pytest.approx(0.005, abs=0.025)
     assert largest_jump(ensembles) < 0.03
-    assert not ensembles[2015].forecast.fold.aftermath.is_recent
+    assert not ensembles[2015].prediction.fold.aftermath.is_recent
     scores = []
     for year, ensemble in ensembles.items():
-        _, counts = ensemble.forecast.pool(ensemble.weights("stacking"), "typical").expected(0)
+        _, counts = ensemble.prediction.pool(ensemble.weights("stacking"), "typical").expected(0)
         observed = history.deaths[history.season(year), 0]
         scores.append(score_draws(observed.sum(axis=1), counts.sum(axis=1)))
     assert 0.88 < pooled(scores).coverage < 0.99

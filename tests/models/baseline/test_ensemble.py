@@ -28,10 +28,10 @@ def fit_linear(problems, step):
 
 def predict(ensemble, weights=None, weather="typical"):
     """Return the mean (period, area, stratum) and the draws."""
-    forecast = ensemble.forecast
-    weights = only(LINEAR, forecast.strata) if weights is None else weights
-    pool = forecast.pool(weights, weather)
-    means, counts = zip(*map(pool.expected, range(forecast.areas)), strict=True)
+    prediction = ensemble.prediction
+    weights = only(LINEAR, prediction.strata) if weights is None else weights
+    pool = prediction.pool(weights, weather)
+    means, counts = zip(*map(pool.expected, range(prediction.areas)), strict=True)
     return np.stack(means, axis=1), np.stack(counts, axis=1)
 
 
@@ -76,9 +76,9 @@ def test_a_leap_year_of_53_weeks_is_finite_and_joins_the_next(fitted):
 
 def test_a_member_that_did_not_converge_gets_no_weight(fitted):
     ensemble = fitted[2][2021]
-    ensemble.forecast.converged[0, LINEAR] = False
+    ensemble.prediction.converged[0, LINEAR] = False
     weights = ensemble.weights("equal")[0]
-    ensemble.forecast.converged[0, LINEAR] = True
+    ensemble.prediction.converged[0, LINEAR] = True
     assert weights.tolist() == pytest.approx([0 if m == LINEAR else 1 / 7 for m in range(8)])
 
 

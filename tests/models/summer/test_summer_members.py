@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from models.baseline.forecast import Forecast
 from models.baseline.history import Fold, History
 from models.baseline.members import MEMBERS
+from models.baseline.prediction import Prediction
 from models.latent.laplace import fit
 from models.periods import Periods
 from models.summer.members import SummerMembers
@@ -33,8 +33,10 @@ def errors():
         summers_only=True,
     )
     members = SummerMembers(Fold(history, YEAR))
-    forecast = Forecast(members, [fit(p) for p in members.summer_problems(0)], seed=0, draws=250)
-    totals = forecast.member_totals("observed", np.ones((1, 1, 1))).mean(axis=0) / 900 - 1
+    prediction = Prediction(
+        members, [fit(p) for p in members.summer_problems(0)], seed=0, draws=250
+    )
+    totals = prediction.member_totals("observed", np.ones((1, 1, 1))).mean(axis=0) / 900 - 1
     return dict(zip(MEMBERS, totals.reshape(2, len(MEMBERS), -1).swapaxes(0, 1), strict=True))
 
 

@@ -15,8 +15,8 @@ from app.wording import listed, span_label
 from models.arrays import Bools, Floats, Ints
 from models.baseline.covid import MIN_DEATHS, CovidTerm
 from models.baseline.ensemble import Ensemble, fit_ensembles
-from models.baseline.forecast import Pool
 from models.baseline.history import MAX_TRAINING_YEARS, History
+from models.baseline.prediction import Pool
 from models.choices import WeatherMode, Weighting
 from models.draws import ENDS, summarise_excess
 from models.latent.model import Fitter
@@ -53,7 +53,7 @@ class FittedSummers:
         return np.flatnonzero(summers[: last + 1])
 
     def pools(self, weighting: Weighting, weather: WeatherMode) -> list[Pool]:
-        return [e.forecast.pool(e.weights(weighting), weather) for e in self.ensembles.values()]
+        return [e.prediction.pool(e.weights(weighting), weather) for e in self.ensembles.values()]
 
     def expected(self, pools: list[Pool], area: int) -> tuple[Floats, Ints]:
         """Return an area's mean (studied period, stratum), and its counts, with a draw axis."""
@@ -194,7 +194,7 @@ def _covid_notes(inputs: RunInputs, ensembles: Mapping[int, Ensemble]) -> Iterat
     for year, ensemble in ensembles.items():
         if year < _PANDEMIC_SUMMERS[0]:
             continue
-        with_term = [covariate is not None for covariate in ensemble.forecast.covid]
+        with_term = [covariate is not None for covariate in ensemble.prediction.covid]
         if any(with_term):
             strata = "" if all(with_term) else f", in {sum(with_term)} of {len(with_term)} strata"
             yield f"Expected deaths of {year} allow for COVID-19 deaths, as {form}{strata}."

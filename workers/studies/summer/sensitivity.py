@@ -7,9 +7,9 @@ import numpy as np
 
 from app.results.sensitivity import Choice, Sensitivity
 from app.studies.summer.options import SummerOptions
-from models.baseline.forecast import Forecast
 from models.baseline.history import MAX_TRAINING_YEARS, MIN_TRAINING_YEARS, Fold
 from models.baseline.members import MEMBERS
+from models.baseline.prediction import Prediction
 from models.choices import Weighting
 from models.latent.model import Fitter
 from models.summer.members import declare_summers
@@ -65,9 +65,9 @@ def _with_later_half(
     posteriors, each = fit(problems, "sensitivity"), history.deaths.shape[2] * len(MEMBERS)
     ensembles = dict(summers.ensembles)
     for i, members in enumerate(by_fold):
-        forecast = Forecast(members, posteriors[i * each : (i + 1) * each], seed, DRAWS)
-        if not forecast.converged.any(axis=1).all():
+        prediction = Prediction(members, posteriors[i * each : (i + 1) * each], seed, DRAWS)
+        if not prediction.converged.any(axis=1).all():
             return None
-        ensembles[members.fold.year] = replace(ensembles[members.fold.year], forecast=forecast)
+        ensembles[members.fold.year] = replace(ensembles[members.fold.year], prediction=prediction)
     label = labels[0] if len(ensembles) == 1 else "halved"
     return label, replace(summers, ensembles=ensembles)

@@ -96,7 +96,7 @@ def _draws(
     """Yield each area's draws. Thresholds by bands need those under typical weather too."""
     areas, pools = summers.inputs.grid.areas, summers.pools(options.weighting, options.weather)
     typical_pools = [replace(pool, mode="typical") for pool in pools]
-    differs = options.weather != "typical" and any(pool.forecast.fold.weather for pool in pools)
+    differs = options.weather != "typical" and any(pool.prediction.fold.weather for pool in pools)
     for position, area in enumerate(areas):
         progress("draws", position, len(areas))
         mean, counts = summers.expected(pools, position)

@@ -121,7 +121,7 @@ def _draws(
     progress: Progress,
 ) -> Iterator[AreaDraws]:
     pools = [
-        ensemble.forecast.pool(ensemble.weights(options.weighting), options.weather)
+        ensemble.prediction.pool(ensemble.weights(options.weighting), options.weather)
         for ensemble in ensembles.values()
     ]
     for position, area in enumerate(areas):

@@ -61,7 +61,7 @@ def _cap(draws: Floats) -> Floats:
     return np.minimum(draws, np.median(draws, axis=-1, keepdims=True) + _MAX_LOG_SPREAD)
 
 
-class Forecast:
+class Prediction:
     """All members' fits for one target year."""
 
     def __init__(
@@ -201,37 +201,37 @@ class Forecast:
 class Pool:
     """The ensemble's draws, made area by area so that a large map fits in memory."""
 
-    forecast: Forecast
+    prediction: Prediction
     effects: list[_Effects]
     mode: WeatherMode
 
     def expected(self, area: int) -> tuple[Floats, Ints]:
         """Return the mean (period, stratum), and counts (period, stratum, draw)."""
-        forecast, fold = self.forecast, self.forecast.fold
+        prediction, fold = self.prediction, self.prediction.fold
         holidays = fold.holidays[fold.target, area]
-        weather = forecast.weather(area, self.mode, forecast.draws)
-        strata = zip(self.effects, forecast.covid, strict=True)
+        weather = prediction.weather(area, self.mode, prediction.draws)
+        strata = zip(self.effects, prediction.covid, strict=True)
         rates = np.stack(
             [own.rate(area, holidays, weather, covid) for own, covid in strata], axis=1
         )
         means = rates * fold.target_exposure[:, area, :, None]
         if population := fold.history.population:
-            relative = population.relative_draws(forecast.periods, area)
-            drawn = forecast.rng("population").permutation(forecast.draws) % relative.shape[-1]
+            relative = population.relative_draws(prediction.periods, area)
+            drawn = prediction.rng("population").permutation(prediction.draws) % relative.shape[-1]
             means *= relative[..., drawn]
-        counts = forecast.rng("counts", area).poisson(means * forecast.shock_factor(area))
+        counts = prediction.rng("counts", area).poisson(means * prediction.shock_factor(area))
         return means.mean(axis=-1), counts
 
     def mean_total(self) -> Floats:
         """Return (period,): the mean deaths in all areas and strata, quickly, from a few draws."""
-        forecast, fold = self.forecast, self.forecast.fold
-        draws, total = min(_DRAWS_FOR_MEAN, forecast.draws), np.zeros(len(forecast.periods))
+        prediction, fold = self.prediction, self.prediction.fold
+        draws, total = min(_DRAWS_FOR_MEAN, prediction.draws), np.zeros(len(prediction.periods))
         few = [_Effects(*(term[:, :draws] for term in vars(own).values())) for own in self.effects]
-        for area in range(forecast.areas):
-            weather = forecast.weather(area, self.mode, draws)
+        for area in range(prediction.areas):
+            weather = prediction.weather(area, self.mode, draws)
             for s, effects in enumerate(few):
                 rate = effects.rate(
-                    area, fold.holidays[fold.target, area], weather, forecast.covid[s]
+                    area, fold.holidays[fold.target, area], weather, prediction.covid[s]
                 )
                 total += rate.mean(axis=1) * fold.target_exposure[:, area, s]
         return total
