@@ -79,6 +79,9 @@ class ImportOptions(ReadOptions):
     released: date | None = Field(
         None, description="The day of publication; by default a date in the name or the content."
     )
+    hold: bool = Field(
+        False, description="Store the file, but do not use it until its release is confirmed."
+    )
 
 
 def _request_for(kind: Kind) -> type[BaseModel]:

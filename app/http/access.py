@@ -102,13 +102,18 @@ async def _require(request: Request, key: str | None, needed: Scope | None) -> N
         raise HTTPException(403, f"this needs a key that may {right}; {remedy}")
 
 
+def _is_from_own_page(request: Request) -> bool:
+    """Ask the headers that a browser sets itself, and that no page can forge."""
+    headers = request.headers
+    if "sec-fetch-site" in headers:
+        return headers["sec-fetch-site"] == "same-origin"
+    return headers.get("origin", "").partition("://")[2] == headers.get("host")
+
+
 def _is_from_another_site(request: Request) -> bool:
     """Detect request forgery: a browser adds the Basic password to a form from any site."""
-    headers = request.headers
-    if not headers.get("authorization", "").lower().startswith("basic") or "origin" not in headers:
-        return False
-    is_own_host = headers["origin"].partition("://")[2] == headers.get("host")
-    return not is_own_host and headers.get("sec-fetch-site") != "same-origin"
+    is_basic = request.headers.get("authorization", "").lower().startswith("basic")
+    return is_basic and "origin" in request.headers and not _is_from_own_page(request)
 
 
 async def _guard(request: Request, key: _Key) -> None:
@@ -124,7 +129,21 @@ async def _read_key(request: Request, key: _Key) -> None:
     await _require(request, key, "read")
 
 
+async def _form_guard(request: Request, key: _Key) -> None:
+    try:
+        await _require(request, key, "write")
+    except HTTPException as refusal:
+        # A browser that remembers a read key asks for another only after a 401.
+        if refusal.status_code == 403:
+            raise HTTPException(401, refusal.detail, _CHALLENGE) from None
+        raise
+    if request.method == "POST" and not _is_from_own_page(request):
+        raise HTTPException(403, "this form was not sent from one of this service's own pages")
+
+
 GUARDED = Depends(_guard)
 """A write needs a write key, and a read any key unless reads are public."""
 NEVER_PUBLIC = Depends(_read_key)
 """Needs a read or write key, even if reads are public."""
+OWN_FORM = Depends(_form_guard)
+"""For a page with a form: needs a write key, and takes a POST only from the service's own pages."""

@@ -9,7 +9,7 @@ from app.http.problems import problem
 MAX_URL_BYTES = 32 << 10
 """Enough to name some two thousand municipalities."""
 MAX_BODY_BYTES = 64 << 10
-_UPLOAD_PATH = "/v1/imports"
+_UPLOAD_PATHS = ("/v1/imports", "/upload")
 
 
 class SizeLimits:
@@ -39,7 +39,7 @@ class SizeLimits:
         return await self._app(scope, counting, send)
 
     def _body_limit(self, path: str) -> tuple[int, str]:
-        if not path.endswith(_UPLOAD_PATH):
+        if not path.endswith(_UPLOAD_PATHS):
             return MAX_BODY_BYTES, f"the body is over {MAX_BODY_BYTES >> 10} KiB; send only options"
         return self._max_upload_mb << 20, (
             f"the upload is over {self._max_upload_mb} MiB; gzip the file, split it by year, "

@@ -100,8 +100,9 @@ def add_release(
     simulated: bool = False,
     options: ReadOptions = NO_OPTIONS,
     doubts: Sequence[str] = (),
+    hold: bool = False,
 ) -> int:
-    """Store a file, as held if there are `doubts`. The caller holds `lock_releases`."""
+    """Store a file; as held on `doubts` or `hold`. The caller holds `lock_releases`."""
     digest = sha256(raw).hexdigest()
     kept = b"" if contents.is_personal else zstandard.compress(raw)
     db.execute(upsert(db, raw_files).values(sha256=digest, zstd=kept).on_conflict_do_nothing())
@@ -120,7 +121,7 @@ def add_release(
         notes=contents.notes,
         coverage=[Coverage.of(table).to_json() for table in tables],
         options=options.model_dump(exclude_defaults=True),
-        status="held" if doubts else "accepted",
+        status="held" if doubts or hold else "accepted",
         doubts=list(doubts),
         decisions=[],
     )

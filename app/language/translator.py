@@ -1,16 +1,16 @@
 """Words, dates and numbers in the reader's language. English is the source of the catalogues."""
 
+import re
 from collections.abc import Sequence
 from datetime import date, datetime
-from functools import cache
-from importlib.resources import files
 from math import floor, log10
 
 from babel import Locale, dates, lists, localedata, numbers
-from babel.messages.pofile import read_po
 
 from app import clock
 from app.geography.profile import home
+from app.language.catalogues import catalogue
+from app.language.stored import translate_stored
 from app.results.reports import Language
 from app.results.rows import Row
 from models.strata import AgeBand
@@ -22,24 +22,23 @@ LANGUAGES: dict[Language, str] = {
     "it": "Italiano",
 }
 UNKNOWN = "–"
+_ACCEPTED = re.compile(r"(?:^|,)\s*([a-z]+)[\w-]*\s*(?:;\s*q=([01](?:\.\d*)?))?")
 _NARROW = 0.05
 """A percentage gets a decimal only where its interval is narrower than this."""
+
+
+def preferred_language(accept_language: str) -> Language:
+    """Return the language that a browser's `Accept-Language` header ranks highest, or English."""
+    weights: dict[Language, float] = {}
+    for code, weight in _ACCEPTED.findall(accept_language.lower()):
+        if code in LANGUAGES:
+            weights[code] = max(float(weight or 1), weights.get(code, 0))
+    return max(filter(weights.get, weights), key=weights.__getitem__, default="en")
 
 
 def translatable(text: str) -> str:
     """Mark a constant for the catalogues; `say` translates it where it is used."""
     return text
-
-
-@cache
-def catalogue(language: Language) -> dict[str, str]:
-    """Return the translations of all subjects; each subject has a file of its own."""
-    translations: dict[str, str] = {}
-    if language != "en":
-        for subject in files(__package__).joinpath(f"locales/{language}").iterdir():
-            with subject.open("rb") as file:
-                translations |= {str(m.id): str(m.string) for m in read_po(file) if m.id}
-    return translations
 
 
 def rounding(row: Row, name: str) -> int:
@@ -77,6 +76,10 @@ class Translator:
         """Translate a text that has no placeholders, such as a profile's, if the catalogue can."""
         found = catalogue(self.language).get(text)
         return text if found is None else found.translate(self._spelling)
+
+    def stored(self, text: str) -> str:
+        """Translate a run's note or a refusal, which was written in English."""
+        return translate_stored(text, self.language)
 
     def number(self, value: float | None, decimals: int = 0, signed: bool = False) -> str:
         if value is None:

@@ -105,6 +105,9 @@ class FormField:
     options: Mapping[str, str] | None = None
     """Labels by value; None for free text."""
     hint: str = ""
+    type: Literal["text", "email", "url", "date", "file", "checkbox"] = "text"
+    """A checkbox is ticked if it has a value, and is sent as `true`."""
+    is_required: bool = False
 
 
 @dataclass(frozen=True)
@@ -112,6 +115,18 @@ class Form:
     fields: Sequence[FormField]
     anchor: str | None = None
     """Set for a form far down a page, so that the reader returns to it."""
+
+
+@dataclass(frozen=True)
+class PostForm:
+    """A form that changes something. It is sent to its own page, whose `act` gets the fields."""
+
+    buttons: Mapping[str, str]
+    """Labels by the value that each sends as `action`."""
+    fields: Sequence[FormField] = ()
+    folded: Sequence[FormField] = ()
+    """Seldom needed, so behind a click."""
+    hidden: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -137,6 +152,7 @@ Block = (
     | Figure
     | Beside
     | Form
+    | PostForm
     | Links
     | Section
 )

@@ -49,6 +49,12 @@ def last_day(row: Row) -> date:
     return date.fromisoformat(row["to"])
 
 
+def _body(reply: httpx.Response) -> Any:
+    if not reply.is_success:
+        raise RefusalError(reply.json()["detail"], reply.status_code)
+    return reply.json() if reply.content else None
+
+
 class ApiClient:
     """Calls the API and remembers its replies, so that all languages show the same numbers."""
 
@@ -80,17 +86,18 @@ class ApiClient:
                 raise
             return None
 
+    def send(self, method: str, route: str, **content: Any) -> Any:
+        """Ask afresh, or change something. `content` is httpx's `json`, `data` or `files`."""
+        return _body(asyncio.run(self._ask(f"v1/{route}", method, **content)))
+
     def _json(self, path: str) -> Any:
         if path not in self._replies:
             self._replies[path] = asyncio.run(self._ask(path))
-        reply = self._replies[path]
-        if not reply.is_success:
-            raise RefusalError(reply.json()["detail"], reply.status_code)
-        return reply.json()
+        return _body(self._replies[path])
 
-    async def _ask(self, path: str) -> httpx.Response:
+    async def _ask(self, path: str, method: str = "GET", **content: Any) -> httpx.Response:
         try:
-            request = httpx.Request("GET", f"http://localhost/{path}")
+            request = httpx.Request(method, f"http://localhost/{path}", **content)
         except httpx.InvalidURL:
             raise RefusalError("the address is too long", 414) from None
         reply = await httpx.ASGITransport(self.app).handle_async_request(request)

@@ -23,12 +23,20 @@ class Context:
     ) -> None:
         self.query = query or {}
         """What the reader chose on a page."""
+        self.typed: Mapping[str, str] = {}
+        """The fields of a form that was refused, to be shown again."""
         self.api = api
         self.database: Database = api.app.state.database
         self.say = Translator(language)
         self.status = 200
         """The page's HTTP status; a choice that the API refuses changes it."""
         self.today = clock.today()
+        self.root = ""
+        """The way from this page up to the service's root, such as `../`."""
+        self.lang = None if language == "en" else language
+        """The `lang` that links must carry to keep the language."""
+        self.refresh_seconds: int | None = None
+        """Set by a page that waits for something, so that the browser loads it again."""
 
     @cached_property
     def geography(self) -> Geography:
@@ -69,8 +77,7 @@ class Context:
 
     def link(self, page: str, **query: Any) -> str:
         """Return a page's URL. It is relative, so that the service can sit below any prefix."""
-        language = self.say.language
-        return address(page or "./", **query, lang=None if language == "en" else language)
+        return address(self.root + page or "./", **query, lang=self.lang)
 
 
 def refusal(context: Context, error: RefusalError) -> Notice:
@@ -78,7 +85,9 @@ def refusal(context: Context, error: RefusalError) -> Notice:
     if error.status >= 500:
         raise error
     context.status = error.status
-    return Notice(context.say("This cannot be shown: {reason}", reason=error))
+    return Notice(
+        context.say("This cannot be shown: {reason}", reason=context.say.stored(str(error)))
+    )
 
 
 def missing(context: Context, command: str) -> Notice:

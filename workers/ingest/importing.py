@@ -49,13 +49,14 @@ def import_file(
     released: date | None = None,
     simulated: bool = False,
     options: ReadOptions = NO_OPTIONS,
+    hold: bool = False,
 ) -> Imported:
     """Read a file and store it as a release, or raise InputError and store nothing."""
     # Reading is the slow part, and holds no transaction open.
     with database.read() as db:
         geography = load_geography(db)
     contents = _read(database, name, raw, released, geography, options)
-    return import_contents(database, name, raw, contents, simulated, options)
+    return import_contents(database, name, raw, contents, simulated, options, hold)
 
 
 def import_contents(
@@ -65,8 +66,9 @@ def import_contents(
     contents: Contents,
     simulated: bool = False,
     options: ReadOptions = NO_OPTIONS,
+    hold: bool = False,
 ) -> Imported:
-    """Store a file that has been read. A release that looks wrong is held until it is confirmed."""
+    """Store a file that has been read. If it looks wrong, or on `hold`, it awaits confirmation."""
     name = _printable(name)
     contents, doubts = _examine(database, name, raw, contents, simulated, options)
     with database.write() as db:
@@ -77,15 +79,15 @@ def import_contents(
             known.id
             if known
             else releases.add_release(
-                db, PurePath(name).name, raw, contents, simulated, options, doubts
+                db, PurePath(name).name, raw, contents, simulated, options, doubts, hold
             )
         )
         try:
             geography = load_geography(db, [*db.scalars(ACCEPTED), release])
         except ValueError as error:
             raise InputError(name, str(error)) from None
-    lines = describe(contents, geography)
-    return _outcome(name, contents, lines, known or release, doubts, options)
+    lines = describe(contents, geography, with_rows=hold)
+    return _outcome(name, contents, lines, known or release, doubts, options, hold)
 
 
 class DryRun:
@@ -161,6 +163,7 @@ def _outcome(
     release: Release | int,
     doubts: Sequence[str],
     options: ReadOptions,
+    hold: bool = False,
 ) -> Imported:
     """Summarise an import. `release` is an earlier import of the file, or the new release's id."""
     status: Status
@@ -170,7 +173,7 @@ def _outcome(
         if release.options != options:
             lines = [f"It was read with other options. To read it anew, withdraw release {number}."]
     else:
-        number, status = release, "held" if doubts else "accepted"
+        number, status = release, "held" if doubts or hold else "accepted"
         outcome = f"release {number}" if number else "dry run"
     if status == "held":
         lines += [f"{'Held' if number else 'Would be held'}: {doubt}" for doubt in doubts]

@@ -27,7 +27,10 @@ def import_upload(attempt: Attempt) -> Effect:
     with attempt.database.read() as db:
         raw = load_input(db, job.id)
     released = date.fromisoformat(day) if (day := options.pop("released", None)) else None
-    done = import_file(attempt.database, job.subject, raw, released, options=ReadOptions(**options))
+    hold = options.pop("hold", False)
+    done = import_file(
+        attempt.database, job.subject, raw, released, options=ReadOptions(**options), hold=hold
+    )
     return _result(release=done.release, status=done.status, new=done.is_new, summary=done.summary)
 
 

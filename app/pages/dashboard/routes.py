@@ -2,34 +2,34 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
-from typing import Any, NamedTuple
+from functools import cache, partial
+from typing import NamedTuple
 
-from fastapi import FastAPI, Request
+from fastapi import FastAPI, Request, Response
+from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import HTMLResponse, RedirectResponse
 from fastapi.staticfiles import StaticFiles
 from sqlalchemy.exc import DBAPIError
+from starlette.datastructures import FormData
 
-from app.http.access import GUARDED, NEVER_PUBLIC
-from app.inputs.releases import is_simulated
-from app.language.translator import LANGUAGES, translatable
-from app.pages.blocks import Block
-from app.pages.client import ApiClient, address
+from app.http.access import GUARDED, NEVER_PUBLIC, OWN_FORM
+from app.jobs.job import notify_nobody
+from app.language.translator import translatable
+from app.pages.blocks import Block, Notice
+from app.pages.client import RefusalError
 from app.pages.context import Context
 from app.pages.dashboard.api_reference import routes_by_tag
-from app.pages.html import render
+from app.pages.dashboard.errors import show_errors_as_pages
+from app.pages.dashboard.reply import context_of, has_simulated_data, reply
+from app.pages.forms import job, upload
 from app.pages.sections import service
 from app.pages.sections.accuracy import accuracy_page
 from app.pages.sections.alerts import alerts_page
 from app.pages.sections.explorer import explorer_page
 from app.pages.sections.overview import heat_page, overview_page
 from app.pages.sections.pandemic import pandemic_page
-from app.results.reports import Language
 
-_POLICY = (
-    "default-src 'none'; style-src 'self'; img-src 'self'; form-action 'self'; "
-    "base-uri 'none'; frame-ancestors 'none'"
-)
+_MOST_FIELDS = 100
 
 
 class _Page(NamedTuple):
@@ -37,6 +37,8 @@ class _Page(NamedTuple):
     build: Callable[[Context], list[Block]]
     is_private: bool = False
     """It always needs a key, and is left out of the menu."""
+    act: Callable[[Context, FormData], str | list[Block]] | None = None
+    """Takes the page's forms. It returns the address to go on to, or blocks to show only once."""
 
 
 PAGES = {
@@ -49,48 +51,49 @@ PAGES = {
     "reports": _Page(translatable("Reports"), service.reports_page),
     "feeds": _Page(translatable("Data"), service.feeds_page),
     "jobs": _Page(translatable("Jobs"), service.jobs_page, is_private=True),
+    "upload": _Page(translatable("Upload and run"), upload.page, True, upload.act),
+    "job": _Page(translatable("Job"), job.page, True, job.act),
 }
+_MENU = {path: page.title for path, page in PAGES.items() if not page.is_private} | {"docs": "API"}
 
 
 def add_pages(app: FastAPI, make_local_app: Callable[[], FastAPI]) -> None:
     """Add the dashboard. A page checks the key once, then reads from a local app without keys."""
-    local_app = cache(make_local_app)
 
-    def context_of(request: Request) -> Context:
-        given = request.query_params
-        query = {name: ",".join(filter(None, given.getlist(name))) for name in given}
-        # A URL turns the plus of `65+` into a space.
-        query["age"] = query.get("age", "").lstrip().replace(" ", "+")
-        asked = query.pop("lang", "").lower()
-        language: Language = next((code for code in LANGUAGES if code == asked), "en")
-        return Context(ApiClient(local_app()), language, {k: v for k, v in query.items() if v})
+    @cache
+    def local_app() -> FastAPI:
+        local = make_local_app()
+        local.state.notify = getattr(app.state, "notify", notify_nobody)
+        return local
 
     def add(path: str, page: _Page) -> None:
         def show(request: Request) -> HTMLResponse:
-            context = context_of(request)
-            blocks = page.build(context)
-            title, simulated = context.say(page.title), _is_simulated(context)
-            return _reply(
-                context, path, "dashboard.html", blocks=blocks, title=title, simulated=simulated
-            )
+            context = context_of(request, local_app())
+            return _page_reply(context, path, page, page.build(context))
 
-        guards = [GUARDED, NEVER_PUBLIC] if page.is_private else [GUARDED]
-        app.add_api_route(
-            f"/{path}", show, methods=["GET", "HEAD"], dependencies=guards, include_in_schema=False
-        )
+        async def take(request: Request) -> Response:
+            async with request.form(max_files=1, max_fields=_MOST_FIELDS) as form:
+                context = context_of(request, local_app())
+                return await run_in_threadpool(_act, context, path, page, form)
+
+        guard = OWN_FORM if page.act else NEVER_PUBLIC if page.is_private else GUARDED
+        route = partial(app.add_api_route, dependencies=[guard], include_in_schema=False)
+        route(f"/{path}", show, methods=["GET", "HEAD"])
+        if page.act:
+            route(f"/{path}", take, methods=["POST"])
 
     for path, page in PAGES.items():
         add(path, page)
 
     @app.get("/docs", include_in_schema=False)
     def docs(request: Request) -> HTMLResponse:
-        context, document, simulated = context_of(request), app.openapi(), False
+        context, document, simulated = context_of(request, local_app()), app.openapi(), False
         # The reference must open even when the database is down.
         with suppress(DBAPIError):
-            simulated = _is_simulated(context)
-        routes = {"info": document["info"], "tags": routes_by_tag(document)}
-        return _reply(
-            context, "docs", "docs.html", title="API", blocks=[], simulated=simulated, **routes
+            simulated = has_simulated_data(context)
+        values = {"info": document["info"], "tags": routes_by_tag(document), "blocks": []}
+        return reply(
+            context, "docs", _MENU, "docs.html", title="API", simulated=simulated, **values
         )
 
     @app.get("/swagger", include_in_schema=False)
@@ -98,25 +101,27 @@ def add_pages(app: FastAPI, make_local_app: Callable[[], FastAPI]) -> None:
         return RedirectResponse("docs", 301)
 
     app.mount("/static", StaticFiles(packages=[("app.pages", "static")]))
+    show_errors_as_pages(app, local_app, _MENU)
 
 
-def _is_simulated(context: Context) -> bool:
-    with context.database.read() as db:
-        return bool(is_simulated(db))
+def _act(context: Context, path: str, page: _Page, form: FormData) -> Response:
+    """If the API refuses, show the page again, with the reason and with what was typed."""
+    assert page.act
+    try:
+        outcome = page.act(context, form)
+    except RefusalError as error:
+        say = context.say
+        context.typed = {name: text for name, text in form.items() if isinstance(text, str)}
+        reason = Notice(say("This was not done: {reason}", reason=say.stored(str(error))))
+        outcome = [reason, *page.build(context)]
+        context.status, context.refresh_seconds = error.status, None
+    if isinstance(outcome, str):
+        return RedirectResponse(outcome, 303)
+    return _page_reply(context, path, page, outcome)
 
 
-def _reply(context: Context, path: str, template: str, **values: Any) -> HTMLResponse:
-    say = context.say
-    pages = {say(page.title): context.link(p) for p, page in PAGES.items() if not page.is_private}
-    pages["API"] = context.link("docs")
-    languages = {
-        code: address(path or "./", **{**context.query, "lang": code}) for code in LANGUAGES
-    }
-    html = render(template, say, pages=pages, languages=languages, linked=True, **values)
-    headers = {
-        "Content-Security-Policy": _POLICY,
-        "X-Content-Type-Options": "nosniff",
-        "Referrer-Policy": "same-origin",
-        "Cache-Control": "private, no-cache",
-    }
-    return HTMLResponse(html, context.status, headers)
+def _page_reply(context: Context, path: str, page: _Page, blocks: list[Block]) -> HTMLResponse:
+    title, simulated = context.say(page.title), has_simulated_data(context)
+    return reply(
+        context, path, _MENU, "dashboard.html", blocks=blocks, title=title, simulated=simulated
+    )

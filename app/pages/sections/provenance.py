@@ -69,6 +69,8 @@ def data_warnings(context: Context) -> list[Block]:
         held = list_releases(db, IS_HELD)
     if held:
         text = say("A release looks damaged, and is not used until someone confirms it.")
+        if not held[-1].doubts:
+            text = say("An uploaded file is not used until someone confirms it.")
         blocks.append(Notice(text, f"excesswatch imports confirm {held[-1].id}"))
     return blocks
 
@@ -97,7 +99,7 @@ def provenance_section(weekly: Weekly) -> list[Block]:
     if credits:
         blocks.append(Text(say("Sources: {sources}.", sources="; ".join(credits)), small=True))
     if weekly.run.notes:
-        blocks.append(Bullets(say("Notes of this run"), weekly.run.notes, "en"))
+        blocks.append(Bullets(say("Notes of this run"), list(map(say.stored, weekly.run.notes))))
     return [Section(say("Method and data"), blocks)]
 
 

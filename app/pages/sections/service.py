@@ -1,5 +1,7 @@
 """The pages about the service itself: its feeds, jobs and reports."""
 
+from dataclasses import replace
+
 from app.geography.profile import home
 from app.language.translator import Translator, translatable
 from app.pages.blocks import Block, Cell, Links, TableBlock
@@ -26,7 +28,9 @@ _STATES = {
 
 def _state(say: Translator, row: Row, note: str | None) -> Cell:
     is_bad = row["status"] in ("failing", "stale", "failed")
-    return Cell(say(_STATES[row["status"]]), note or "", "warning" if is_bad else "plain")
+    return Cell(
+        say(_STATES[row["status"]]), say.stored(note or ""), "warning" if is_bad else "plain"
+    )
 
 
 def feeds_page(context: Context) -> list[Block]:
@@ -41,31 +45,41 @@ def feeds_page(context: Context) -> list[Block]:
         for row in sorted(feeds.rows, key=lambda row: row["status"] == "unused")
     ]
     columns = [say("Feed"), say("State"), say("Up to"), say("Last fetched")]
+    private = {
+        say("Upload and run (needs a key)"): context.link("upload"),
+        say("Jobs (needs a key)"): context.link("jobs"),
+    }
     return [
+        Links(private),
         *data_warnings(context),
         freshness(context) or missing(context, "excesswatch fetch"),
         TableBlock(say("Feeds"), columns, rows, {"feeds": feeds}, text_columns=4),
-        Links({say("Jobs (needs a key)"): context.link("jobs")}),
     ]
 
 
 def jobs_page(context: Context) -> list[Block]:
-    say, jobs = context.say, context.api.table("jobs", limit=_MAX_ROWS)
+    jobs = context.api.table("jobs", limit=_MAX_ROWS)
     if not jobs.rows:
         return [missing(context, f"EXCESSWATCH_FEEDS={home().deaths_feed} excesswatch serve")]
+    return [replace(jobs_table(context, jobs.rows), data={"jobs": jobs})]
+
+
+def jobs_table(context: Context, jobs: list[Row]) -> TableBlock:
+    say = context.say
 
     def cells(row: Row) -> list[Cell]:
         progress = row["progress"] if row["status"] == "running" else None
         step = progress and "{step} {done}/{total}".format(**progress)
+        link = context.link("job", id=row["id"])
         return [
-            Cell(f"{row['id']} · {row['kind']}", row["subject"]),
+            Cell(f"{row['id']} · {row['kind']}", row["subject"], href=link),
             _state(say, row, row["error"] or step),
             Cell(say.moment(row["created_at"])),
             Cell(say.moment(row["finished_at"])),
         ]
 
     columns = [say("Job"), say("State"), say("Requested"), say("Finished")]
-    return [TableBlock("", columns, list(map(cells, jobs.rows)), {"jobs": jobs}, text_columns=4)]
+    return TableBlock("", columns, list(map(cells, jobs)), text_columns=4)
 
 
 def reports_page(context: Context) -> list[Block]:

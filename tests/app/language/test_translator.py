@@ -9,7 +9,8 @@ from jinja2 import Environment, nodes
 
 import app
 from app.geography.profile import load_profile
-from app.language.translator import Translator, catalogue
+from app.language.catalogues import catalogue
+from app.language.translator import Translator
 from app.pages.charts.plot import ticks
 from app.pages.sections.rows import deaths
 

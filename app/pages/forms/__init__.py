@@ -1,0 +1,1 @@
+"""Pages that change something. They need a write key, and act through the API."""
