@@ -9,7 +9,7 @@ import tomllib
 from datetime import time
 from functools import cache, cached_property
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 from zoneinfo import ZoneInfo
 
 from babel import Locale
@@ -89,6 +89,15 @@ class Tiles(BaseModel):
     """The note where each tile shows the figure of the area that it lies in."""
 
 
+class LevelWords(NamedTuple):
+    """What pages call the areas of a level. Whole phrases, since translations inflect the name."""
+
+    heading: str
+    by: str
+    share: str
+    """With `{count}` and `{total}`."""
+
+
 class Profile(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
@@ -109,6 +118,8 @@ class Profile(BaseModel):
     """Two far-apart places (longitude, latitude), by which a map of the whole country is known."""
     levels: tuple[str, str, str, str] = ("country", "nuts1", "nuts2", "nuts3")
     """What the four depths of the tree are called, coarsest first."""
+    level_words: dict[str, LevelWords] = {}
+    """By the names in `levels`. Pages call the areas of any other level "areas"."""
     nuts_levels: tuple[Level, Level, Level] = ("region", "canton", "municipality")
     """The depths of NUTS 1, 2 and 3, under their stored names."""
     small_level: Level | None = None

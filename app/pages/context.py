@@ -1,20 +1,24 @@
 """What a page's sections work with: the API, the reader's language and choices, and area names."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
+from urllib.parse import quote
 
 from app import clock
-from app.geography.profile import home
+from app.geography.profile import LevelWords, home
 from app.geography.tree import Geography
 from app.inputs.areas import load_geography
-from app.language.translator import Translator
+from app.language.translator import Translator, translatable
 from app.pages.blocks import Notice
 from app.pages.client import ApiClient, RefusalError, address
 from app.results.reports import Language
 from app.store.database import Database
 
 _MAX_NAMED = 4
+_AREAS = LevelWords(
+    translatable("Area"), translatable("By area"), translatable("{count} of {total} areas")
+)
 
 
 class Context:
@@ -68,16 +72,31 @@ class Context:
             return self.say("{whole} without {parts}", whole=whole, parts=parts)
         if _MAX_NAMED <= len(lacking) < len(lineages):
             total = len(lineages) + len(lacking)
-            share = self.say("{count} of {total} areas", count=len(lineages), total=total)
+            words = self.level_words([line[0] for line in lineages])
+            share = words.share.format(count=len(lineages), total=total)
             return f"{self._names(wholes)} ({share})"
         return self._names([line[0] for line in lineages])
 
     def _names(self, areas: Sequence[str]) -> str:
         return self.say.list([self.name(area) for area in areas], _MAX_NAMED)
 
+    def level_words(self, areas: Iterable[str]) -> LevelWords:
+        """Return the country's own words for these areas, translated."""
+        known = (area for area in areas if area in self.geography.areas)
+        names = {home().level_name(self.geography.level(area)) for area in known}
+        words = home().level_words.get(names.pop(), _AREAS) if len(names) == 1 else _AREAS
+        return LevelWords(*map(self.say.given, words))
+
     def link(self, page: str, **query: Any) -> str:
         """Return a page's URL. It is relative, so that the service can sit below any prefix."""
         return address(self.root + page or "./", **query, lang=self.lang)
+
+    def area_link(self, code: str, **period: Any) -> str:
+        """Return an area's page, with the `from`, `to`, `age`, `sex` and `run` of the figure shown.
+
+        The page repeats that figure at its top. A past week that is being shown is kept.
+        """
+        return self.link(f"areas/{quote(code, safe='')}", **period, week=self.query.get("week"))
 
 
 def refusal(context: Context, error: RefusalError) -> Notice:

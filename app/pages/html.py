@@ -23,7 +23,7 @@ def _templates() -> Environment:
         lstrip_blocks=True,
         auto_reload=False,
     )
-    environment.globals |= {"SPAN": SPAN, "LANGUAGES": LANGUAGES}
+    environment.globals |= {"SPAN": SPAN, "LANGUAGES": LANGUAGES, "root": ""}
     environment.filters["kind"] = lambda block: type(block).__name__
     return environment
 

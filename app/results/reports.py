@@ -1,5 +1,6 @@
 """Reports: one for a run at most, never changed, and mailed to each address once."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
@@ -33,6 +34,8 @@ class Report:
     simulated: bool
     summaries: Mapping[Language, Sequence[str]]
     """The headline, then a few paragraphs of plain text."""
+    area: str | None = None
+    """Set on an area's edition of the report, which is made when it is asked for."""
 
     @property
     def headline(self) -> str:
@@ -41,7 +44,8 @@ class Report:
     def file_name(self, format: Format, language: Language) -> str:
         suffix = f"-{language}" if format in TRANSLATED else ""
         prefix = "simulated-" if self.simulated else ""
-        return f"{prefix}excesswatch-{self.week}{suffix}.{format}"
+        area = "-" + re.sub(r"[^A-Za-z0-9]", "_", self.area) if self.area else ""
+        return f"{prefix}excesswatch{area}-{self.week}{suffix}.{format}"
 
 
 def add_report(

@@ -1,5 +1,7 @@
 """The report of one run in one language."""
 
+from dataclasses import replace
+from email.message import EmailMessage
 from functools import cached_property
 
 from app import clock
@@ -9,23 +11,26 @@ from app.pages.client import ApiClient
 from app.pages.context import Context
 from app.pages.html import render, stylesheet
 from app.pages.report import figures
+from app.pages.report.mail import ATTACHED, compose
 from app.pages.report.pdf import to_pdf
 from app.pages.sections.overview import report_blocks
 from app.pages.sections.weekly import Weekly
-from app.results.reports import Format, Language
+from app.results.reports import Format, Language, Report
 from models.periods import week_label
 
 
 class Edition:
-    def __init__(self, api: ApiClient, run: str | int, language: Language) -> None:
+    def __init__(
+        self, api: ApiClient, run: str | int, language: Language, area: str | None = None
+    ) -> None:
         found = api.run(run)
         if found is None:
             which = "weekly run yet" if run == "weekly" else f"run {run}"
             raise NotFoundError(f"there is no {which} to report on: `excesswatch run` makes one")
         if found.kind != "weekly":
             raise ParameterError("run", f"run {found.id} is a {found.kind} study, not a weekly run")
-        self.run, self._context = found, Context(api, language)
-        weekly, say = Weekly(self._context, found), self._context.say
+        self.run, self.area, self._context = found, area, Context(api, language)
+        weekly, say = Weekly(self._context, found, area), self._context.say
         self.week = week_label(weekly.end)
         self.blocks = report_blocks(weekly)
         self.title = say("Mortality report, {week}", week=say.week(weekly.end))
@@ -54,6 +59,21 @@ class Edition:
                 case Cards():
                     lines += [f"{title}: {c.text}\n{c.note}" for title, c in block.cards.items()]
         return [*lines, *([self._banner] if self.run.simulated else []), self._imprint]
+
+    def of(self, report: Report) -> Report:
+        """Return the run's kept report, with this edition's area and summary."""
+        return replace(report, area=self.area, summaries={self._context.say.language: self.summary})
+
+    def mail(
+        self,
+        report: Report,
+        sender: str,
+        address: str,
+        link: str | None = None,
+        unsubscribe: str | None = None,
+    ) -> EmailMessage:
+        files, language = {f: self.file(f) for f in ATTACHED}, self._context.say.language
+        return compose(self.of(report), sender, address, language, files, link, unsubscribe)
 
     @cached_property
     def _figures(self) -> figures.Figures:

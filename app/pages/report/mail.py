@@ -8,6 +8,7 @@ from contextlib import closing, contextmanager, suppress
 from email.errors import MessageError
 from email.headerregistry import Address
 from email.message import EmailMessage
+from email.policy import default
 from email.utils import format_datetime, parseaddr
 from hashlib import sha256
 from ipaddress import ip_address
@@ -18,7 +19,8 @@ from pydantic import Field, SecretStr, field_validator
 
 from app import clock
 from app.errors import UserError
-from app.language.translator import LANGUAGES
+from app.language.translator import LANGUAGES, Translator
+from app.pages.html import render
 from app.results.reports import MEDIA_TYPES, Format, Language, Report
 from app.settings import CREDENTIAL, EnvironmentSettings, Words
 
@@ -125,14 +127,33 @@ def compose_test(sender: str, address: str) -> EmailMessage:
 
 
 def compose(
-    report: Report, sender: str, address: str, language: Language, files: Mapping[Format, bytes]
+    report: Report,
+    sender: str,
+    address: str,
+    language: Language,
+    files: Mapping[Format, bytes],
+    link: str | None = None,
+    unsubscribe: str | None = None,
 ) -> EmailMessage:
-    """Mail programs do not draw inline SVG, so the body is text and the report is attached."""
-    paragraphs = report.summaries[language]
+    """Mail programs do not draw inline SVG, so the body is the summary, and the report is attached.
+
+    `link` and `unsubscribe` are absolute URLs.
+    """
+    say, paragraphs = Translator(language), report.summaries[language]
     # The same on every attempt, so that a mailbox can drop a repeat.
-    identity = sha256(f"{report.id} {report.created_at} {address}".encode()).hexdigest()[:32]
-    message = _headed(sender, address, paragraphs[0], identity)
-    message.set_content("\n\n".join(paragraphs), cte="quoted-printable")
+    key = " ".join(filter(None, [f"{report.id} {report.created_at} {address}", report.area]))
+    message = _headed(sender, address, paragraphs[0], sha256(key.encode()).hexdigest()[:32])
+    if unsubscribe:
+        # Folding would encode a long URL, and mail programs would no longer follow it.
+        message.policy = default.clone(refold_source="none")
+        message.set_raw("List-Unsubscribe", f"<{''.join(unsubscribe.split())}>")
+        message["List-Unsubscribe-Post"] = "List-Unsubscribe=One-Click"
+    offered = {say("Open the dashboard"): link, say("Unsubscribe"): unsubscribe}
+    links = {label: url for label, url in offered.items() if url}
+    lines = [*paragraphs, *(f"{label}: {url}" for label, url in links.items())]
+    message.set_content("\n\n".join(lines), cte="quoted-printable")
+    html = render("report_mail.html", say, paragraphs=paragraphs, links=links)
+    message.add_alternative(html, subtype="html", cte="quoted-printable")
     for format, content in files.items():
         kind, subtype = MEDIA_TYPES[format].split("/")
         name = report.file_name(format, language)

@@ -1,9 +1,10 @@
 """A weekly run, and the windows of time in which the overview and the report show it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from typing import Any
 
+from app.alerts.webhooks import overlaps
 from app.pages.client import ApiReply, first_day, last_day
 from app.pages.context import Context
 from app.pages.sections.rows import whole_weeks
@@ -22,18 +23,39 @@ CHARTED_WEEKS = 53
 class Weekly:
     context: Context
     run: RunDetail
+    area: str | None = None
+    """The area to show; None for all of the run's areas."""
+    until: date | None = None
+    """The Sunday of a past week to show in place of the newest."""
+
+    @property
+    def scope(self) -> dict[str, Any]:
+        """The parameters that keep a request to this run and area."""
+        return {"area": self.area, "run": self.run.id}
+
+    @property
+    def country(self) -> "Weekly":
+        return replace(self, area=None)
+
+    @property
+    def areas(self) -> list[str]:
+        """The run's areas that are shown."""
+        if self.area is None:
+            return self.run.areas
+        geography = self.context.geography
+        return [area for area in self.run.areas if overlaps(area, [self.area], geography)]
 
     def excess(self, **query: Any) -> ApiReply:
-        return self.context.api.table("excess", **query, run=self.run.id)
+        return self.context.api.table("excess", **self.scope | query)
 
     def excess_if_any(self, **query: Any) -> ApiReply | None:
         """Like `excess`, but None for a sum that needs draws which an old run no longer has."""
-        return self.context.api.table_if_any("excess", **query, run=self.run.id)
+        return self.context.api.table_if_any("excess", **self.scope | query)
 
     @property
     def end(self) -> date:
         """The last Sunday with deaths; in a run of under a week, its last day with them."""
-        last = self.run.observed_to or self.run.first_day
+        last = self.until or self.run.observed_to or self.run.first_day
         sunday = last - timedelta((last.weekday() + 1) % 7)
         return sunday if sunday >= self.run.first_day else last
 
@@ -71,7 +93,7 @@ class Weekly:
         """Where, and whose deaths if not everyone's."""
         say = self.context.say
         ages = say.age(*self.run.ages)
-        parts = [self.context.place(self.run.areas)]
+        parts = [self.context.place(self.run.areas, self.area)]
         if ages != say("All ages"):
             parts.append(ages)
         if self.run.sexes in (["F"], ["M"]):
@@ -85,4 +107,5 @@ class Weekly:
     def is_live(self) -> bool:
         """Whether today's forecasts and alerts belong beside it."""
         live = self.context.api.run("weekly")
-        return live is not None and live.id == self.run.id and self.run.as_of is None
+        is_past = self.run.as_of or self.until
+        return live is not None and live.id == self.run.id and not is_past

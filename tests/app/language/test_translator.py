@@ -31,6 +31,7 @@ def messages():
                 yield call.args[0].value
     swiss = load_profile("CH")
     yield from (area.name for area in swiss.geography.areas.values() if area.parent)
+    yield from (phrase for words in swiss.level_words.values() for phrase in words)
     yield from (*swiss.publishers.values(), swiss.tiles.note, swiss.tiles.note_for_parents)
 
 
