@@ -1,40 +1,35 @@
 """Put the routes and the pages together into one FastAPI application."""
 
+from importlib import import_module
 from importlib.metadata import version
+from importlib.util import find_spec
 
-from fastapi import APIRouter, Depends, FastAPI
+from fastapi import Depends, FastAPI
 from fastapi.middleware.gzip import GZipMiddleware
 
-from app.api import (
-    alerts,
-    areas,
-    deaths,
-    excess,
-    feeds,
-    imports,
-    jobs,
-    outlook,
-    probes,
-    reports,
-    runs,
-    validation,
-    webhooks,
-)
 from app.http.access import GUARDED
 from app.http.cache import KeptReplies, SharedReads
 from app.http.parameters import refuse_stray_parameters
 from app.http.problems import PROBLEM_RESPONSES, answer_errors_as_problems
-from app.pages.dashboard.routes import add_pages
 from app.registry import STUDIES
 from app.settings import Settings
 from app.store.database import Database
 
-# In the order that /docs shows them.
-_ROUTERS: list[APIRouter] = [
-    *(module.router for module in (excess, validation, runs)),
-    *filter(None, (study.part("app", "routes", "router") for study in STUDIES.values())),
-    *(module.router for module in (outlook, alerts, webhooks, reports)),
-    *(module.router for module in (deaths, imports, areas, feeds, jobs)),
+# The modules with a `router`, in the order that /docs shows them.
+_ROUTERS = [
+    "api.excess",
+    "api.validation",
+    "api.runs",
+    *(f"studies.{study.folder}.routes" for study in STUDIES.values()),
+    "api.outlook",
+    "api.alerts",
+    "api.webhooks",
+    "api.reports",
+    "api.deaths",
+    "api.imports",
+    "api.areas",
+    "api.feeds",
+    "api.jobs",
 ]
 
 _DESCRIPTION = """How many more people died than expected, for any weeks, areas, ages and sexes.
@@ -44,8 +39,13 @@ interval. Fractions are not percent. Every table is also CSV, with `format=csv`.
 """
 
 
-def create_app(database: Database, settings: Settings, local: bool = False) -> FastAPI:
-    """`local` is for a caller in this process: it needs no key, and gets links without a host."""
+def create_app(
+    database: Database, settings: Settings, local: bool = False, only: str | None = None
+) -> FastAPI:
+    """`local` is for a caller in this process: it needs no key, and gets links without a host.
+
+    With `only`, loading stops at the module that answers a GET of that path, which saves seconds.
+    """
     app = FastAPI(
         title="excesswatch",
         version=version("excesswatch"),
@@ -62,8 +62,15 @@ def create_app(database: Database, settings: Settings, local: bool = False) -> F
     if not local:
         app.add_middleware(GZipMiddleware, compresslevel=1)
     answer_errors_as_problems(app)
-    for router in _ROUTERS:
+    for module in filter(find_spec, (f"app.{name}" for name in _ROUTERS)):
+        router = import_module(module).router
         app.include_router(router, dependencies=[GUARDED, Depends(refuse_stray_parameters)])
+        if only and any("GET" in r.methods and r.path_regex.match(only) for r in router.routes):
+            return app
+
+    from app.api import probes
+    from app.pages.dashboard.routes import add_pages
+
     app.include_router(probes.router)
     add_pages(app, lambda: app if local else create_app(database, settings, local=True))
     return app

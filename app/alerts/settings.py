@@ -2,7 +2,6 @@
 
 import re
 
-import httpx
 from pydantic import Field, SecretStr, field_validator
 
 from app.settings import EnvironmentSettings
@@ -35,6 +34,8 @@ class AlertSettings(EnvironmentSettings):
     def _is_proxy_url(cls, secret: SecretStr | None) -> SecretStr | None:
         if secret is None:
             return None
+        import httpx  # Slow to load, and every command checks these settings.
+
         try:
             url = httpx.URL(secret.get_secret_value())
             has_host = url.raw_host.decode().encode("idna") and b"%" not in url.raw_host

@@ -7,14 +7,17 @@ can alter that.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from app.inputs.tidy import COUNTS, Coverage, Measure, TidyTable
 from models.arrays import Dates, Floats, Ints
 from models.periods import Grain
+
+# pandas is imported where it is used, so that reading a run's results need not load it.
+if TYPE_CHECKING:
+    import pandas as pd
 
 NO_LAG = -1
 """The lag of a value that has no day of registration."""
@@ -52,6 +55,8 @@ def series_keys(coverage: Coverage) -> list[SeriesKey]:
 
 def positions(wanted: Ints | Dates, among: Ints | Dates) -> Ints:
     """Return where each of `wanted` is in the distinct `among`; -1 where it is not."""
+    import pandas as pd
+
     return pd.Index(among.astype(np.int64)).get_indexer(wanted.astype(np.int64))
 
 
@@ -68,6 +73,8 @@ class ChangeLog:
 
     def replay(self, coverage: Coverage, release: int) -> Entries:
         """Return the last value stored up to `release` for each entry of `coverage`."""
+        import pandas as pd
+
         days, ids = coverage.starts.astype(np.int64), self._ids(coverage)
         rows = slice(*np.searchsorted(self.day, [days[0], days[-1] + 1]))
         period, column = positions(self.day[rows], days), positions(self.series[rows], ids)
@@ -77,11 +84,13 @@ class ChangeLog:
         last = ~pd.Index(key).duplicated(keep="last")
         return Entries(cell[last], lag_days[last], self.value[rows][inside][last])
 
-    def changes(self, tables: Sequence[TidyTable], release: int) -> pd.DataFrame:
+    def changes(self, tables: Sequence[TidyTable], release: int) -> "pd.DataFrame":
         """Return the rows that turn the log into these tables: series_id, day, lag_days, value.
 
         Tables of one file may overlap. A value stated in any of them then holds for all.
         """
+        import pandas as pd
+
         old, new = [], []
         for table in tables:
             coverage = Coverage.of(table)
@@ -95,7 +104,7 @@ class ChangeLog:
         changed = (value != value_before) & (value.notna() | value_before.notna())
         return both.loc[changed, [*_KEY, "value"]]
 
-    def extended(self, changes: pd.DataFrame, release: int) -> "ChangeLog":
+    def extended(self, changes: "pd.DataFrame", release: int) -> "ChangeLog":
         """Return the log with the `changes` of a release that is newer than any in it."""
         old = self.series, self.day, self.lag_days, self.release, self.value
         new = changes.assign(release=release)[[*_KEY, "release", "value"]]
@@ -107,7 +116,9 @@ class ChangeLog:
     def _ids(self, coverage: Coverage) -> Ints:
         return np.array([self.series_ids[key] for key in series_keys(coverage)])
 
-    def _rows(self, coverage: Coverage, entries: Entries) -> pd.DataFrame:
+    def _rows(self, coverage: Coverage, entries: Entries) -> "pd.DataFrame":
+        import pandas as pd
+
         ids = self._ids(coverage)
         period, column = np.divmod(entries.cell, len(ids))
         key = (ids[column], coverage.starts[period].astype(np.int64), entries.lag_days)

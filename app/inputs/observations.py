@@ -1,16 +1,18 @@
 """Write and read the changes that releases make to their series."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 from sqlalchemy import ColumnElement, Connection, and_, select
 
 from app.inputs.changes import ChangeLog, SeriesKey, Stream, series_keys
 from app.inputs.tidy import Coverage, TidyTable
 from app.store.database import bulk_insert
 from app.store.tables.inputs import observations, series
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _BATCH_ROWS = 200_000
 _COPY_HEADER, _COPY_END = b"PGCOPY\n\xff\r\n\0" + bytes(8), b"\xff\xff"
@@ -73,7 +75,7 @@ def add_changes(
     return log.extended(changes, release)
 
 
-def _copy(db: Connection, rows: pd.DataFrame) -> None:
+def _copy(db: Connection, rows: "pd.DataFrame") -> None:
     """Send rows without nulls in PostgreSQL's binary format, which NumPy writes all at once."""
     layout = [("fields", ">i2")]
     for name in rows:

@@ -2,15 +2,17 @@
 
 from dataclasses import dataclass, field
 from datetime import date
-from typing import Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
-import pandas as pd
 
 from app.geography.tree import Area, Boundary
 from models.arrays import Dates, Floats
 from models.periods import DAYS_PER_PERIOD, Grain, Periods
 from models.strata import AgeBand, Strata
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Measure = Literal[
     "deaths",
@@ -53,7 +55,7 @@ class TidyTable:
     """The first days of the periods covered, ascending; there may be gaps."""
     areas: tuple[str, ...]
     strata: Strata
-    rows: pd.DataFrame
+    rows: "pd.DataFrame"
 
     def dense(self, absent: float) -> Floats:
         """Return (period, area, stratum), summed over days of registration."""

@@ -1,10 +1,8 @@
 """Set up and upgrade the schema with Alembic."""
 
-from alembic import command
-from alembic.config import Config
-from alembic.runtime.migration import MigrationContext
-from alembic.script import ScriptDirectory
-from sqlalchemy import Connection, select
+from importlib.resources import files
+
+from sqlalchemy import Connection, inspect, select, text
 
 from app.errors import UserError
 from app.geography.profile import DEFAULT_COUNTRY, load_profile, set_home
@@ -13,17 +11,18 @@ from app.store.database import Database, lock, upsert
 from app.store.tables.site import site
 
 
-def _config() -> Config:
-    config = Config()
-    config.set_main_option("script_location", "migrations:.")
-    return config
+def _known_revisions() -> list[str]:
+    """Return the revisions, oldest first, from their files' names: Alembic is slow to load."""
+    names = (file.name for file in files("migrations").joinpath("versions").iterdir())
+    return sorted(name[:4] for name in names if name[:4].isdigit())
 
 
 def _revision(db: Connection) -> str | None:
     """Return the database's revision, None if it is empty."""
-    revision = MigrationContext.configure(db).get_current_revision()
-    known = {script.revision for script in ScriptDirectory.from_config(_config()).walk_revisions()}
-    if revision is not None and revision not in known:
+    if not inspect(db).has_table("alembic_version"):
+        return None
+    revision = db.scalar(text("SELECT version_num FROM alembic_version"))
+    if revision is not None and revision not in _known_revisions():
         raise UserError("the database was written by a newer excesswatch: upgrade this one")
     return revision
 
@@ -41,9 +40,13 @@ def migrate(database: Database) -> bool:
 
 def upgrade(db: Connection) -> bool:
     """Do what `migrate` does, in the caller's transaction."""
+    from alembic import command
+    from alembic.config import Config
+
     lock(db, "schema")
     before = _revision(db)
-    config = _config()
+    config = Config()
+    config.set_main_option("script_location", "migrations:.")
     config.attributes["connection"] = db
     command.upgrade(config, "head")
     return _revision(db) != before
@@ -56,7 +59,7 @@ def open_database(settings: Settings) -> Database:
         revision = _revision(db)
     if revision is None:
         migrate(database)
-    elif revision != ScriptDirectory.from_config(_config()).get_current_head():
+    elif revision != _known_revisions()[-1]:
         raise UserError(
             "the database is from an older excesswatch: back it up, then run `excesswatch migrate`"
         )

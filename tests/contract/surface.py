@@ -10,7 +10,7 @@ from typer.main import get_command
 
 from app.server import create_app
 from app.settings import EnvironmentSettings, Settings
-from workers.cli.main import cli
+from workers.cli.main import MODULES, cli, load_commands
 
 ROOT = Path(__file__).parents[2]
 RELEASED = Path(__file__).with_name("released.txt")
@@ -24,7 +24,8 @@ def openapi():
 def commands(group=None, words=()):
     """Return each command by its words, like ("study", "heat")."""
     found = {}
-    for name, command in (group or get_command(cli)).commands.items():
+    listed = {name: load_commands(module)[name] for name, module in MODULES.items()}
+    for name, command in (group.commands if group else listed).items():
         is_group = hasattr(command, "commands")
         found |= commands(command, (*words, name)) if is_group else {(*words, name): command}
     return found
@@ -77,6 +78,7 @@ def _route(route, operation):
 
 def promises():
     found = {f"setting {name}" for name in settings()}
+    found |= {f"excesswatch {flag}" for flag in flags(get_command(cli))}
     for words, command in commands().items():
         name = " ".join(("excesswatch", *words))
         found.add(f"{name} requires {[p.name for p in command.params if p.required]}")

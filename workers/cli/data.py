@@ -36,9 +36,7 @@ Reason = Annotated[str | None, typer.Option(help="For the record.")]
 def import_files(
     files: Annotated[
         list[Path],
-        typer.Argument(
-            metavar="FILE...", help="A feed's own files, tidy tables, or folders of them."
-        ),
+        typer.Argument(metavar="FILE", help="A feed's own files, tidy tables, or folders of them."),
     ],
     released: Annotated[
         datetime | None,

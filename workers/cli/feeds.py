@@ -28,7 +28,7 @@ def fetch(
     feeds: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="[FEED...]",
+            metavar="FEED",
             help=f"Any of {', '.join(FEED_INFO)}. By default those in EXCESSWATCH_FEEDS, "
             "else the ones that the country's results need, which take no key.",
         ),

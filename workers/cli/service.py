@@ -1,6 +1,9 @@
 """Commands that run the service, query its API, cancel its jobs, and look after its database."""
 
+import atexit
+import gc
 import sys
+from contextlib import closing
 from pathlib import Path
 from typing import Annotated
 
@@ -9,6 +12,7 @@ import typer
 from app.errors import ParameterError, UserError
 from app.jobs.job import QUEUES
 from workers.terminal.console import notes, progress_bars, results
+from workers.terminal.tables import print_table
 
 commands = typer.Typer()
 DEFAULT_PORT = 8000
@@ -23,18 +27,27 @@ AliveFile = Annotated[
 def get(
     path: Annotated[str, typer.Argument(help="Like '/v1/excess?by=year&age=65+', in quotes.")],
 ) -> None:
-    """Print the API's reply to a GET, with no server and no key."""
+    """Ask the API, with no server and no key.
+
+    A terminal gets a table, unless the path has format=json or format=csv. A pipe gets the reply.
+    """
     from app.settings import Settings
     from app.store.schema import open_database
     from workers.jobs.serving import ask
 
     settings = Settings()
-    reply = ask(open_database(settings), settings, path)
+    with closing(open_database(settings)) as database:
+        reply = ask(database, settings, path)
+    atexit.register(gc.freeze)  # Freeing the libraries' objects one by one would take a while.
     if not sys.stdout.isatty():
         sys.stdout.buffer.write(reply.content + b"\n" * (not reply.content.endswith(b"\n")))
         sys.stdout.flush()
     elif reply.headers.get("content-type") == "application/json":
-        results.print_json(reply.text)
+        body = reply.json()
+        if isinstance(body, dict) and "next" in body and "format" not in reply.url.params:
+            print_table(body)
+        else:
+            results.print_json(reply.text)
     elif reply.is_success:
         results.print(reply.text, end="")
     if not reply.is_success:

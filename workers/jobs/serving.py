@@ -4,13 +4,12 @@ import asyncio
 import signal
 import socket
 from contextlib import AbstractContextManager, nullcontext, suppress
+from typing import TYPE_CHECKING
 
 import httpx
-import uvicorn
 from anyio import to_thread
 from fastapi import FastAPI
 
-from app.api.metrics import RequestMetrics
 from app.errors import UserError
 from app.http.limits import MAX_URL_BYTES, SizeLimits
 from app.jobs.job import Notifier, notify_nobody
@@ -20,6 +19,9 @@ from app.settings import Settings
 from app.store.database import KEPT_CONNECTIONS, Database
 from workers.logs import start_logging
 
+if TYPE_CHECKING:
+    import uvicorn
+
 _SHUTDOWN_SECONDS = 10
 
 
@@ -27,7 +29,8 @@ def ask(database: Database, settings: Settings, path: str) -> httpx.Response:
     """Answer a GET without the network. Of a whole URL, only the path and the query count."""
 
     async def get() -> httpx.Response:
-        transport = httpx.ASGITransport(create_app(database, settings, local=True))
+        route = "/" + httpx.URL(path).path.lstrip("/")
+        transport = httpx.ASGITransport(create_app(database, settings, local=True, only=route))
         async with httpx.AsyncClient(
             transport=transport, base_url="http://localhost", trust_env=False, follow_redirects=True
         ) as client:
@@ -64,6 +67,8 @@ def service(
     notify: Notifier = notify_nobody,
 ) -> FastAPI:
     """Return the app with what a network server adds: metrics, size limits and a notifier."""
+    from app.api.metrics import RequestMetrics
+
     app = create_app(database, settings)
     app.state.notify = notify
     app.add_middleware(SizeLimits, max_upload_mb=operations.max_upload_mb)
@@ -88,6 +93,8 @@ def serve_forever(
     database: Database, settings: Settings, listener: socket.socket, schedule: bool = True
 ) -> None:
     """Without a broker, also do the jobs and, if `schedule`, start those that fall due."""
+    import uvicorn
+
     operations = OperationsSettings()
     start_logging(operations.log_level)
     # Uvicorn raises SIGTERM again once it has stopped. As a KeyboardInterrupt, that lets the
@@ -102,10 +109,10 @@ def serve_forever(
             # Above our own limit, so that a long URL gets our 414 with its explanation.
             h11_max_incomplete_event_size=32 * MAX_URL_BYTES,
         )
-        asyncio.run(_serve(config, listener))
+        asyncio.run(_serve(uvicorn.Server(config), listener))
 
 
-async def _serve(config: uvicorn.Config, listener: socket.socket) -> None:
+async def _serve(server: "uvicorn.Server", listener: socket.socket) -> None:
     # More threads than database connections would only wait for a connection, and for the GIL.
     to_thread.current_default_thread_limiter().total_tokens = KEPT_CONNECTIONS
-    await uvicorn.Server(config).serve([listener])
+    await server.serve([listener])
