@@ -16,6 +16,8 @@ DAYS_PER_PERIOD: dict[Grain, int] = {"day": 1, "week": 7}
 DAYS_PER_YEAR = 365.2425
 SUMMER_PERIODS: dict[Grain, int] = {"day": 92, "week": 14}
 """The length of a summer: June to August, or ISO weeks 22 to 35."""
+SEASON_FIRST_WEEK = 27
+"""A season runs from this ISO week to the week before it, so that it holds one whole winter."""
 
 _WEEK = re.compile(r"(\d{4})-?W(\d{1,2})", re.IGNORECASE | re.ASCII)
 
@@ -36,6 +38,13 @@ def week_label(day: date) -> str:
     """Return the ISO week that holds this day, written like 2022-W29."""
     year, week, _ = day.isocalendar()
     return f"{year}-W{week:02d}"
+
+
+def season_label(day: date) -> str:
+    """Return the season that holds this day, written like 2014/2015."""
+    year, week, _ = day.isocalendar()
+    year -= week < SEASON_FIRST_WEEK
+    return f"{year}/{year + 1}"
 
 
 def weekday(days: Dates) -> Ints:
@@ -61,6 +70,11 @@ def iso_year(days: Dates) -> Ints:
 def iso_week(days: Dates) -> Ints:
     thursday = monday(days) + 3
     return (thursday - thursday.astype("datetime64[Y]")).astype(np.int64) // 7 + 1
+
+
+def season_year(days: Dates) -> Ints:
+    """Return the year in which each day's season starts."""
+    return iso_year(days) - (iso_week(days) < SEASON_FIRST_WEEK)
 
 
 @dataclass(frozen=True)

@@ -72,6 +72,9 @@ class GroupedRow(BaseModel):
     nuts1: str | None = Field(None, description="With `by=nuts1`.", examples=["AT1"])
     nuts2: str | None = Field(None, description="With `by=nuts2`.", examples=["AT13"])
     nuts3: str | None = Field(None, description="With `by=nuts3`.", examples=["AT130"])
+    season: str | None = Field(
+        None, description="With `by=season`: ISO week 27 to week 26.", examples=["2014/2015"]
+    )
 
 
 @dataclass(frozen=True)

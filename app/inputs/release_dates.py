@@ -90,7 +90,8 @@ def _dates_in(name: str) -> list[date]:
 def _last_day(contents: Contents) -> date | None:
     """Return the last day of the data that must precede their release, if there are any."""
     # Forecasts and holidays reach beyond their release, and publishers' daily reports up to it.
-    past = {*COUNTS, "population", "temp_c"} if contents.source == "table" else {"deaths"}
+    is_tidy = contents.source == "table"
+    past = {*COUNTS, "population", "temp_c", "ili"} if is_tidy else {"deaths"}
     if any(table.measure == "forecast_c" for table in contents.tables):
         past.discard("temp_c")
     tables = (table for table in contents.tables if table.measure in past and len(table.starts))

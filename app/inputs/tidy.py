@@ -27,6 +27,7 @@ Measure = Literal[
     "monitor_lower",
     "monitor_upper",
     "monitor_excess",
+    "ili",
 ]
 
 COUNTS: frozenset[Measure] = frozenset({"deaths", "covid_deaths", "influenza_cases"})

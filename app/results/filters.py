@@ -11,7 +11,7 @@ from models.periods import parse_week
 from models.strata import ALL, ALL_AGES, SEXES, AgeBand
 
 AREA_WORDS = ("area", "region", *NUTS_LEVELS)
-BY_WORDS = ("day", "week", "month", "year", "phase", *AREA_WORDS, "age", "sex")
+BY_WORDS = ("day", "week", "month", "year", "season", "phase", *AREA_WORDS, "age", "sex")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
 _PLUS_AS_SPACE = re.compile(r"^ *(\d+) +$", re.ASCII)
 

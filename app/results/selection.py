@@ -18,7 +18,7 @@ from app.results.filters import AREA_WORDS, Filters
 from app.results.rows import LazyRows, Row, plain
 from app.wording import listed
 from models.arrays import Bools, Floats, Ints
-from models.periods import Periods, week_label
+from models.periods import Periods, season_label, week_label
 from models.strata import ALL, Strata
 
 _TIME_COLUMNS: dict[str, tuple[str, Callable[[date], Any]]] = {
@@ -26,6 +26,7 @@ _TIME_COLUMNS: dict[str, tuple[str, Callable[[date], Any]]] = {
     "week": ("week", week_label),
     "month": ("month", lambda day: day.isoformat()[:7]),
     "year": ("year", lambda day: day.year),
+    "season": ("season", season_label),
 }
 
 

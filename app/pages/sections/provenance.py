@@ -22,6 +22,7 @@ _MEASURES: dict[Measure, str] = {
     "temp_c": translatable("Temperature"),
     "forecast_c": translatable("Forecast"),
     "covid_deaths": translatable("Confirmed COVID-19 deaths"),
+    "ili": translatable("Influenza-like illness"),
     "influenza_cases": translatable("Influenza cases"),
     "monitor_expected": translatable("The FSO’s own monitoring"),
 }

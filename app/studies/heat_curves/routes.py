@@ -160,7 +160,7 @@ def list_heat_burden(
     sex: SexQuery = ALL,
     first: FromQuery = None,
     last: ToQuery = None,
-    by: Annotated[list[str] | None, _by("day, week, month, year, area, region")] = None,
+    by: Annotated[list[str] | None, _by("day, week, month, year, season, area, region")] = None,
     weighting: _Weighting = "population",
     run: RunQuery = "heat",
 ) -> Response:

@@ -1,4 +1,4 @@
-"""Read a user's own table of deaths, population, temperature, forecasts or holidays."""
+"""Read a user's own table of deaths, population, temperature, forecasts, holidays or influenza."""
 
 import re
 from collections.abc import Sequence
@@ -27,6 +27,8 @@ _KINDS: dict[Measure, str] = {
     "temp_c": "temperature",
     "forecast_c": "forecast",
     "holiday": "holidays",
+    "ili": "influenza-like illness",
+    "influenza_cases": "influenza cases",
 }
 _BY_DAY_ONLY = ("population", "forecast_c", "holiday")
 _NO_HOLIDAY = {"false", "no", "n", "nein", "non", "falsch", "faux", "falso"}
@@ -166,6 +168,8 @@ def _usable(
     usable = {m: c for m, c in found.items() if when.grain == "day" or m not in _BY_DAY_ONLY}
     if not usable:
         raise sheet.error(f"{next(iter(found))} needs a column 'date' with days, not weeks")
+    if when.grain == "day" and usable.pop("ili", None) and not usable:
+        raise sheet.error("ili is a weekly rate; give one row a week, in a column 'week'")
     if COUNTS.intersection(usable):
         usable.pop("population", None)
     return usable
@@ -177,7 +181,8 @@ def _rounded(contents: Contents) -> Contents:
     for position, table in enumerate(tables):
         if table.measure in COUNTS and (table.rows["value"] % 1 > 0).any():
             tables[position] = replace(table, rows=table.rows.round({"value": 0}))
-            notes.append("Deaths with decimals were rounded to whole numbers.")
+            counted = "Cases" if table.measure == "influenza_cases" else "Deaths"
+            notes.append(f"{counted} with decimals were rounded to whole numbers.")
     return replace(contents, tables=tables, notes=list(dict.fromkeys(notes)))
 
 
@@ -301,6 +306,8 @@ def _values(sheet: Sheet, measure: Measure, column: Column, may_be_estimates: bo
         return numbers.counts(column, sheet.delimiter)
     if measure in COUNTS or measure == "population":
         return numbers.amounts(column, sheet.delimiter)
+    if measure == "ili":
+        return numbers.per_100k(column, sheet.delimiter)
     if measure == "holiday":
         return column.parse(_holiday, np.float64)
     return numbers.celsius(column)

@@ -89,6 +89,11 @@ MEASURES: dict[Measure, tuple[str, ...]] = {
     ),
     "forecast_c": _words("forecastc forecast prognose prognosec vorhersage prevision previsione"),
     "holiday": _words("holiday feiertag jourferie ferie festivo giornofestivo"),
+    "ili": _words("ili ilirate iliincidence iliper100000 iliper100k"),
+    "influenza_cases": _words(
+        "influenzacases flucases influenzafalle influenzafaelle grippefalle grippefaelle "
+        "casdegrippe casidiinfluenza"
+    ),
 }
 
 LABELS = (

@@ -14,7 +14,7 @@ _REMEDY = "give --cumulative if they are, or --no-cumulative if each row counts 
 # Real counts fall about as often as they rise. Running totals fall only when corrected or reset.
 _FALLS_PER_RISE = 0.05
 # An epidemic's deaths may rise for weeks on end; deaths of all causes seldom triple as they do so.
-_MIN_RISES = {"deaths": 3, "covid_deaths": 12}
+_MIN_RISES = {"deaths": 3, "covid_deaths": 12, "influenza_cases": 25}
 _RISES_BEYOND_CHANCE = 25
 _LARGE_COUNT = 50
 

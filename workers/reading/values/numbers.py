@@ -120,6 +120,12 @@ def counts(column: Column, delimiter: str | None = None) -> Floats:
     return values
 
 
+def per_100k(column: Column, delimiter: str | None = None) -> Floats:
+    values = amounts(column, delimiter)
+    column.refuse(values > 100_000, "is too large for a rate per 100,000 people")
+    return values
+
+
 def celsius(column: Column) -> Floats:
     column = column.rewritten([re.sub(r"\s*°\s*C?$", "", text) for text in column.texts])
     values = numbers(column, small=True)
