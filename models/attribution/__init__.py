@@ -1,0 +1,1 @@
+"""Deaths attributable to heat, cold and influenza, all year round."""

@@ -1,0 +1,92 @@
+"""One area's temperature curve: its minimum, and its relative risks over all lags or by lag.
+
+The reference is the minimum mortality temperature (MMT) of the mean curve, in every draw. Measured
+from its own lowest point, each draw of a flat curve would show harm. The draw is the last axis.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from models.arrays import Bools, Floats
+from models.attribution.basis import KNOT_PERCENTILES, CrossBasis, lag_basis
+
+MMT_PERCENTILES = np.arange(2, 199) / 2
+"""Where the MMT is sought: from the 1st to the 99th percentile."""
+
+
+@dataclass(frozen=True)
+class Curve:
+    basis: CrossBasis
+    coefficients: Floats
+    """(coefficient, draw)."""
+    mmt_c: float
+
+    @classmethod
+    def of(cls, basis: CrossBasis, coefficients: Floats) -> Self:
+        """Return the curve that is centred on the minimum of its mean."""
+        return cls(basis, coefficients, cls(basis, coefficients, 0.0).mean().mmt_draws_c.item())
+
+    @property
+    def step_days(self) -> int:
+        return self.basis.step_days
+
+    @property
+    def lags(self) -> int:
+        return self.basis.lags
+
+    def mean(self) -> Self:
+        """Return the posterior mean as a single draw."""
+        return replace(self, coefficients=self.coefficients.mean(axis=1, keepdims=True))
+
+    def thinned(self, draws: int) -> Self:
+        return replace(self, coefficients=self.coefficients[:, :draws])
+
+    @cached_property
+    def mmt_draws_c(self) -> Floats:
+        """Each draw's own MMT, which gives the interval of `mmt_c`."""
+        searched_c = self.basis.temperature(MMT_PERCENTILES)
+        return searched_c[self.log_risk(searched_c).argmin(axis=0)]
+
+    @property
+    def mmt_bound(self) -> str | None:
+        """`lower` or `upper` if the MMT lies on that bound of the search, and may lie beyond."""
+        lowest_c, highest_c = self.basis.temperature(MMT_PERCENTILES[[0, -1]])
+        return "lower" if self.mmt_c <= lowest_c else "upper" if self.mmt_c >= highest_c else None
+
+    @cached_property
+    def _by_lag(self) -> Floats:
+        """(lag, j, draw): the coefficients of the temperature spline at each lag."""
+        columns = lag_basis(self.step_days)
+        coefficients = self.coefficients.reshape(len(KNOT_PERCENTILES), columns.shape[1], -1)
+        return np.einsum("lk,jkd->ljd", columns, coefficients)
+
+    def _centred(self, temp_c: Floats) -> Floats:
+        return self.basis.of_temperature(temp_c) - self.basis.of_temperature(np.array(self.mmt_c))
+
+    def log_risk(self, temp_c: Floats) -> Floats:
+        """Return the log risk of one step at each temperature, over all lags: (temp, draw)."""
+        return self._centred(temp_c) @ self._by_lag.sum(axis=0)
+
+    def log_risk_by_lag(self, temp_c: Floats) -> Floats:
+        """Return the same for each lag, shape (lag, temp, draw)."""
+        return self._centred(temp_c) @ self._by_lag
+
+    def history(self, temp_c: Floats, counted: Bools, max_lag: int | None = None) -> Floats:
+        """Return the log risk that the `counted` steps leave on later ones, shape (step, draw).
+
+        `temp_c` and `counted` start `lags` steps earlier. A step is NaN if any of its lags is.
+        """
+        if max_lag is None:
+            values = self.basis.over_lags(self._centred(temp_c) * counted[:, None])
+            return values.astype(self.coefficients.dtype) @ self.coefficients
+        values = self._centred(temp_c) * counted[:, None]
+        lagged = [values[self.lags - lag : len(values) - lag] for lag in range(max_lag + 1)]
+        coefficients = np.vstack(list(self._by_lag[: max_lag + 1]))
+        return np.matmul(np.hstack(lagged), coefficients, dtype=self.coefficients.dtype)
+
+    def log_risks(self, temp_c: Floats) -> tuple[Floats, Floats]:
+        """Return the `history` of heat and of cold: the steps above and below the MMT."""
+        return self.history(temp_c, temp_c > self.mmt_c), self.history(temp_c, temp_c < self.mmt_c)
