@@ -1,42 +1,64 @@
 """Translate text that was written in English before its reader was known.
 
 A run's notes are stored as English sentences, and the API refuses in English. The catalogue
-`stored.po` holds them as templates. A text is matched against those, so that the notes of runs
-from earlier releases are translated too. What matches nothing stays English.
+`stored.po` holds them as templates, one sentence or phrase each. A text is matched against those,
+so that the notes of runs from earlier releases are translated too.
+
+What `{name}` matches is translated in its turn; `{name:word}` matches only text without spaces.
+What matches no template stays English.
 """
 
 import re
 from functools import cache
 from string import Formatter
+from typing import NamedTuple
 
 from app.language.catalogues import read_catalogue
 from app.results.reports import Language
 
-# Longer texts are not ours, and matching them could take long.
-_LONGEST = 1500
-_SENTENCE_END = re.compile(r"(?<=[a-z0-9%)`]\.) (?=[A-Z0-9`])")
+# A refusal may quote a user's text of any length; ours are shorter than this.
+_LONGEST_SENTENCE = 600
+_SENTENCE_END = re.compile(r"(?<=\.)(?<!\bSt\.) (?=[A-Z0-9`])")
+_NUMBER = re.compile(r"[+-]?\d{1,3}(,\d{3})*(\.\d+)?%?")
+
+
+class _Template(NamedTuple):
+    fixed_words: list[str]
+    pattern: re.Pattern[str]
+    translation: str
+
+
+def _template(english: str, translation: str) -> _Template:
+    fields = list(Formatter().parse(english))
+    words = [before for before, *_ in fields] + [""]
+    blanks = [(name, r"\S+?" if spec else ".+?") for _, name, spec, _ in fields if name]
+    pattern = re.escape(words[0])
+    for position, (name, blank) in enumerate(blanks, start=1):
+        part = f"(?P<{name}>{blank}){re.escape(words[position])}"
+        # Atomic groups never backtrack, so no text can make a match slow.
+        pattern += part if position == len(blanks) else f"(?>{part})"
+    return _Template(words, re.compile(pattern), translation)
 
 
 @cache
-def _templates(language: Language) -> list[tuple[list[str], re.Pattern[str], str]]:
-    """Return each template's fixed words, pattern and translation; the most specific first."""
-    templates = []
-    for english, translated in read_catalogue(language, "stored.po").items():
-        parts = [(words, name) for words, name, _, _ in Formatter().parse(english)]
-        pattern = "".join(re.escape(w) + (f"(?P<{name}>.+?)" if name else "") for w, name in parts)
-        templates.append(([words for words, _ in parts], re.compile(pattern), translated))
-    return sorted(templates, key=lambda template: -sum(map(len, template[0])))
+def _templates(language: Language) -> list[_Template]:
+    """The most specific come first."""
+    templates = (_template(*entry) for entry in read_catalogue(language, "stored.po").items())
+    return sorted(templates, key=lambda template: -sum(map(len, template.fixed_words)))
 
 
-def translate_stored(text: str, language: Language) -> str:
-    if language == "en" or len(text) > _LONGEST:
+def translate_stored(text: str, language: Language, separators: dict[int, str]) -> str:
+    """`separators` turns a number's commas and points into the reader's, by `str.translate`."""
+
+    def translate(part: str) -> str:
+        if _NUMBER.fullmatch(part):
+            return part.translate(separators)
+        for fixed_words, pattern, translation in _templates(language):
+            if all(words in part for words in fixed_words) and (match := pattern.fullmatch(part)):
+                return translation.format(**{n: translate(v) for n, v in match.groupdict().items()})
+        return part
+
+    if language == "en":
         return text
-    return " ".join(_sentence(sentence, language) for sentence in _SENTENCE_END.split(text))
-
-
-def _sentence(text: str, language: Language) -> str:
-    for fixed, pattern, translated in _templates(language):
-        if all(words in text for words in fixed) and (match := pattern.fullmatch(text)):
-            values = match.groupdict().items()
-            return translated.format(**{name: _sentence(part, language) for name, part in values})
-    return text
+    sentences = _SENTENCE_END.split(text)
+    return " ".join(s if len(s) > _LONGEST_SENTENCE else translate(s) for s in sentences)

@@ -79,7 +79,7 @@ class Translator:
 
     def stored(self, text: str) -> str:
         """Translate a run's note or a refusal, which was written in English."""
-        return translate_stored(text, self.language)
+        return translate_stored(text, self.language, self._separators)
 
     def number(self, value: float | None, decimals: int = 0, signed: bool = False) -> str:
         if value is None:
