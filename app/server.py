@@ -26,6 +26,7 @@ _ROUTERS = [
     "api.webhooks",
     "api.reports",
     "api.deaths",
+    "api.temperature",
     "api.imports",
     "api.areas",
     "api.feeds",

@@ -1,5 +1,7 @@
 """Short English labels for periods, areas and strata, as notes and errors use them."""
 
+import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from datetime import date
 
@@ -55,3 +57,10 @@ def strata_label(strata: Strata) -> str:
         by_age = f"{len(ages)} age bands from {ages[0]} to {ages[-1]}"
     by_sex = "sexes together" if ALL in sexes else "by sex" if sexes[1:] else f"sex {sexes[0]} only"
     return f"{by_age}; {by_sex}"
+
+
+def slug(text: str) -> str:
+    """Keep letters without their accents, and digits: for a file name or an anchor."""
+    plain = unicodedata.normalize("NFKD", text.replace("+", "plus"))
+    letters = "".join(char for char in plain if not unicodedata.combining(char))
+    return "-".join(re.findall("[A-Za-z0-9]+", letters))

@@ -1,6 +1,6 @@
-"""/v1/excess: a run's observed, expected and excess deaths, for any sum of cells."""
+"""/v1/excess and /v1/population: a run's deaths, excess, rates and people, for any sum of cells."""
 
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 from fastapi import APIRouter, Query, Response
 from pydantic import Field
@@ -10,7 +10,7 @@ from app.errors import ParameterError
 from app.http.geojson import AS_CSV_OR_MAP, MapPaging
 from app.http.parameters import RunQuery, SharedFilters
 from app.http.tables import GroupedRow, Table, interval_end
-from app.results.excess import cumulative_rows, excess_rows
+from app.results.excess import cumulative_rows, excess_rows, population_rows
 from app.results.run import Run
 
 router = APIRouter(tags=["Results"])
@@ -56,6 +56,42 @@ class Excess(GroupedRow):
         description="How many cells (period, area, age and sex) of the sum have no count.",
         examples=[0],
     )
+    z_score: float | None = Field(
+        description="`excess` in standard deviations, corrected for the skew of small counts.",
+        examples=[2.7],
+    )
+    rate: float | None = Field(
+        description="`projected` per 100,000 people, over the row's span and not per year.",
+        examples=[15.2],
+    )
+    excess_rate: float | None = Field(description="`excess`, likewise.", examples=[1.6])
+    excess_rate_lower: float | None = interval_end(0.4)
+    excess_rate_upper: float | None = interval_end(2.7)
+    standardised_rate: float | None = Field(
+        description="`rate` if the row's ages were those of the European Standard Population 2013.",
+        examples=[14.8],
+    )
+    standardised_excess_rate: float | None = Field(
+        description="`excess_rate`, likewise.", examples=[1.5]
+    )
+    standardised_excess_rate_lower: float | None = interval_end(0.4)
+    standardised_excess_rate_upper: float | None = interval_end(2.6)
+    population: float | None = Field(description="As in /v1/population.", examples=[8825000.0])
+    rate_note: str | None = Field(
+        description="Why the standardised rates, or all rates, are null.", examples=[None]
+    )
+
+    simulated_after: ClassVar[str] = "unknown_cells"
+
+
+class Population(GroupedRow):
+    population: float = Field(description="The mean over the row's span.", examples=[8825000.0])
+
+
+def _refuse_heat_study(run: Run) -> None:
+    if run.detail.kind == "heat":
+        cause = f"run {run.detail.id} is a heat study, which has no expected deaths"
+        raise ParameterError("run", f"{cause}; use `weekly`, or see /v1/heat/burden")
 
 
 @router.get("/v1/excess", response_model=Table[Excess], responses=AS_CSV_OR_MAP)
@@ -74,10 +110,25 @@ async def list_excess(
     """
 
     def make(db: Connection, found: Run) -> Response:
-        if found.detail.kind == "heat":
-            cause = f"run {found.detail.id} is a heat study, which has no expected deaths"
-            raise ParameterError("run", f"{cause}; use `weekly`, or see /v1/heat/burden")
+        _refuse_heat_study(found)
         rows = (cumulative_rows if cumulative else excess_rows)(db, found, page.for_map(filters))
         return page.reply_or_map(db, Excess, rows, found.info)
+
+    return await page.request.app.state.replies.answer(page.request, run, make)
+
+
+@router.get("/v1/population", response_model=Table[Population], responses=AS_CSV_OR_MAP)
+async def list_population(
+    filters: SharedFilters, page: MapPaging, run: RunQuery = "weekly"
+) -> Response:
+    """The people at risk, as the run used them: interpolated between counts, predicted after.
+
+    A pandemic study's are those that there would have been without the pandemic.
+    """
+
+    def make(db: Connection, found: Run) -> Response:
+        _refuse_heat_study(found)
+        rows = population_rows(db, found, page.for_map(filters))
+        return page.reply_or_map(db, Population, rows, found.info)
 
     return await page.request.app.state.replies.answer(page.request, run, make)

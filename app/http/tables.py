@@ -19,8 +19,9 @@ from pydantic import BaseModel, Field
 from pydantic_core import to_json, to_jsonable_python
 
 from app.errors import ParameterError
+from app.http import csv_labels
 from app.http.parameters import accepted_parameters
-from app.results.rows import LazyRows
+from app.results.rows import LazyRows, Row
 from app.results.run import RunInfo
 
 MAX_LIMIT = 100_000
@@ -96,7 +97,7 @@ class Page:
         """Answer with `rows`: instances of `model`, or mappings with its fields' public names."""
         simulated = simulated or (run is not None and run.simulated)
         if self.format == "csv":
-            return self._csv(model, rows, simulated)
+            return self._csv(model, rows, run, simulated)
         stop = self.offset + self.limit
         body = {
             "run": run,
@@ -113,7 +114,9 @@ class Page:
             url = url.include_query_params(run=run.id)
         return f"{url.path}?{url.query}" if self.request.app.state.local else str(url)
 
-    def _csv(self, model: type[BaseModel], rows: Rows, simulated: bool) -> Response:
+    def _csv(
+        self, model: type[BaseModel], rows: Rows, run: RunInfo | None, simulated: bool
+    ) -> Response:
         if len(rows) > _MAX_CSV_ROWS and not self.request.app.state.local:
             raise ParameterError(
                 "format",
@@ -122,9 +125,12 @@ class Page:
             )
         # Write the whole file before sending it, so that a failure gives an error, not a part.
         file = SpooledTemporaryFile(8 * _CSV_CHUNK_BYTES)  # noqa: SIM115
-        for text in _csv_batches(model, rows, {"simulated": True} if simulated else {}):
+        # A format that others define, such as the hubverse's, takes no further columns.
+        is_fixed = getattr(model, "has_fixed_columns", False)
+        labels = {} if is_fixed else csv_labels.columns(self.request, run)
+        for text in _csv_batches(model, rows, simulated, labels):
             file.write(text.encode())
-        name = self.request.scope["route"].path.removeprefix("/v1/").replace("/", "-")
+        name = csv_labels.file_name(self.request, run)
         name = f"simulated-{name}" if simulated else name
         headers = {
             "Content-Length": str(file.tell()),
@@ -140,16 +146,28 @@ def _chunks(file: IO[bytes]) -> Iterator[bytes]:
             yield chunk
 
 
-def _csv_batches(model: type[BaseModel], rows: Rows, label: Mapping[str, Any]) -> Iterator[str]:
-    header = [f.alias or name for name, f in model.model_fields.items() if f.is_required()]
+def _csv_header(model: type[BaseModel], rows: Sequence[Row], simulated: bool) -> list[str]:
+    header = list(dict.fromkeys(name for row in rows for name in row))
+    if simulated and rows:
+        # A model that has gained fields says where this column was released, so that it stays.
+        after = getattr(model, "simulated_after", header[-1])
+        header.insert(header.index(after) + 1, "simulated")
+    required = (f.alias or name for name, f in model.model_fields.items() if f.is_required())
+    return list(dict.fromkeys(header or required))
+
+
+def _csv_batches(model: type[BaseModel], rows: Rows, simulated: bool, labels: Row) -> Iterator[str]:
     for start in range(0, max(len(rows), 1), _CSV_BATCH_ROWS):
-        batch = [row | label for row in to_jsonable_python(rows[start : start + _CSV_BATCH_ROWS])]
+        batch = to_jsonable_python(rows[start : start + _CSV_BATCH_ROWS])
         text = io.StringIO()
         writer = csv.writer(text)
         if start == 0:
-            header = list(dict.fromkeys(name for row in batch for name in row)) or header
-            writer.writerow(map(csv_cell, header))
-        writer.writerows([csv_cell(row.get(name)) for name in header] for row in batch)
+            header = _csv_header(model, batch, simulated)
+            added = {name: csv_cell(value) for name, value in labels.items() if name not in header}
+            writer.writerow(map(csv_cell, [*header, *added]))
+        batch = [row | {"simulated": True} for row in batch] if simulated else batch
+        cells = ([csv_cell(row.get(name)) for name in header] for row in batch)
+        writer.writerows([*row, *added.values()] for row in cells)
         yield text.getvalue()
 
 

@@ -15,7 +15,8 @@ from app.results.rows import plain
 from app.results.selection import Group
 from app.results.tally import Tally, covid_name, sum_type, without_typical
 from models.arrays import Floats
-from models.draws import summarise_excess
+from models.draws import ENDS, summarise_excess
+from models.rates import PER, standard_weights, standardise, z_score
 from models.strata import ALL, AgeBand, Strata
 
 Loader = Callable[[str, int], Tally]
@@ -39,6 +40,16 @@ FIGURES: dict[str, type] = {
     "covid_deaths": int,
     "complete": bool,
     "unknown_cells": int,
+    "z_score": float,
+    "rate": float,
+    "excess_rate": float,
+    "excess_rate_lower": float,
+    "excess_rate_upper": float,
+    "standardised_rate": float,
+    "standardised_excess_rate": float,
+    "standardised_excess_rate_lower": float,
+    "standardised_excess_rate_upper": float,
+    "population": float,
 }
 _DECIMALS = 6
 _GROUPS_AT_ONCE = 366
@@ -54,7 +65,12 @@ def estimate(
     """Return (group of periods, group of strata, figure) for the sum of `nodes`."""
     blocks = []
     for start in range(0, len(periods), _GROUPS_AT_ONCE):
-        total = sum_periods(frame, load, nodes, periods[start : start + _GROUPS_AT_ONCE])
+        groups = periods[start : start + _GROUPS_AT_ONCE]
+        total = sum_periods(frame, load, nodes, groups)
+        # Deaths add up over time; people are averaged.
+        counts = [frame.covered[g.members[0] : g.members[-1] + 1].sum() for g in groups]
+        people = total.get("population", np.full(total["observed"].shape, np.nan))
+        total["population"] = people / np.array(counts)[:, None]
         blocks.append(np.stack([_figures(frame, total, g.members) for g in strata], axis=1))
     # Adding zero turns -0.0 into 0.0.
     return np.concatenate(blocks).round(_DECIMALS) + 0.0
@@ -99,7 +115,25 @@ def _figures(frame: Frame, total: Tally, members: Sequence[int]) -> Floats:
         "complete": summed("incomplete") == 0,
         "unknown_cells": summed("unknown"),
     }
-    return np.stack([figures[name] for name in FIGURES], axis=-1)
+    people = summed("population")
+    figures |= {
+        "z_score": z_score(figures["projected"], expected_mean, (late - expected).std(axis=-1)),
+        "rate": PER * figures["projected"] / people,
+        **{f"excess_rate{end}": PER * figures[f"excess{end}"] / people for end in ENDS},
+        **_standardised(frame, total, members),
+        "population": people,
+    }
+    unknown = np.full(len(observed), np.nan)
+    return np.stack([figures.get(name, unknown) for name in FIGURES], axis=-1)
+
+
+def _standardised(frame: Frame, total: Tally, members: Sequence[int]) -> dict[str, Floats]:
+    each = frame.grid.strata.each
+    weights = standard_weights([each[m].age for m in members], total["population"][:, members])
+    if np.isnan(weights).all():
+        return {}
+    names = ("observed", "expected_mean", "expected", "late")
+    return standardise(weights, *(total[name][:, members] for name in names))
 
 
 def _covid_deaths(frame: Frame, total: Tally, members: Sequence[int]) -> Floats:

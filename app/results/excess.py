@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from sqlalchemy import Connection
 
-from app.errors import ParameterError, UserError
+from app.errors import NotFoundError, ParameterError, UserError
 from app.results import summaries
 from app.results.estimate import FIGURES, estimate, plain_figures, stratum_labels
 from app.results.filters import Filters
+from app.results.rates import rate_note, why_no_rate
 from app.results.rows import LazyRows, Row
 from app.results.run import Run
 from app.results.selection import Group, Selection, select
@@ -30,12 +31,30 @@ def excess_rows(db: Connection, run: Run, filters: Filters) -> LazyRows:
 
     def make(rows: range) -> list[Row]:
         figures = from_summaries(db, run, selection, rows) or from_draws(db, run, selection, rows)
-        made = selection.columns(rows)
-        for row, values in zip(made, figures, strict=True):
-            row.update(zip(FIGURES, values, strict=True))
-        return made
+        return _named(run, selection, rows, figures)
 
     return LazyRows(len(selection), make)
+
+
+def _named(run: Run, selection: Selection, rows: range, figures: Figures) -> list[Row]:
+    made = selection.columns(rows)
+    reasons = [why_no_rate(run.frame, group.members) for group in selection.strata]
+    for position, row, values in zip(rows, made, figures, strict=True):
+        row.update(zip(FIGURES, values, strict=True))
+        row["rate_note"] = rate_note(row, reasons[position % len(reasons)])
+    return made
+
+
+def population_rows(db: Connection, run: Run, filters: Filters) -> LazyRows:
+    """Return the rows of /v1/population: those of /v1/excess without their deaths."""
+    if not run.frame.has_population:
+        raise NotFoundError(f"run {run.detail.id}: {why_no_rate(run.frame, ())}")
+    excess, dropped = excess_rows(db, run, filters), {*FIGURES, "rate_note"} - {"population"}
+
+    def make(rows: range) -> list[Row]:
+        return [{n: v for n, v in row.items() if n not in dropped} for row in excess.make(rows)]
+
+    return LazyRows(len(excess), make)
 
 
 def select_in(run: Run, filters: Filters) -> Selection:
@@ -124,7 +143,6 @@ def cumulative_rows(db: Connection, run: Run, filters: Filters) -> LazyRows:
     selection = replace(selection, periods=running)
 
     def make(rows: range) -> list[Row]:
-        made = zip(selection.columns(rows), from_draws(db, run, selection, rows), strict=True)
-        return [row | dict(zip(FIGURES, figures, strict=True)) for row, figures in made]
+        return _named(run, selection, rows, from_draws(db, run, selection, rows))
 
     return LazyRows(len(selection), make)

@@ -87,6 +87,8 @@ class ExcessCells:
     """COVID-19 deaths on the grid's periods and areas, once for each split that the data have."""
     summers_only: bool = False
     """If set, the grid runs from a summer to a summer, and `draws` skip the periods between."""
+    population: Floats | None = None
+    """(period, area, stratum): the mean head count; None if the run has none."""
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,8 @@ class Frame:
     """How each array of COVID-19 deaths is split, coarsest first."""
     observed_to: date | None
     summers_only: bool = False
+    has_population: bool | None = None
+    """None in a run from before its population was kept."""
 
     @property
     def level(self) -> Level:
@@ -64,6 +66,7 @@ class Frame:
             "first_day": periods.first.isoformat(),
             "periods": periods.count,
             "summers_only": self.summers_only,
+            "has_population": self.has_population,
             "areas": self.grid.areas,
             "strata": strata_to_json(self.grid.strata),
             "covid_strata": list(map(strata_to_json, self.covid_strata)),
@@ -83,6 +86,7 @@ class Frame:
             tuple(map(strata_from_json, saved["covid_strata"])),
             observed_to,
             summers_only=saved.get("summers_only", False),
+            has_population=saved.get("has_population"),
         )
 
 

@@ -60,7 +60,8 @@ def prepare(
     with_deaths = grid.periods.ends[~np.isnan(cells.observed).all(axis=(1, 2))]
     observed_to = with_deaths[-1].item() if len(with_deaths) else None
     splits = tuple(cube.grid.strata for cube in covid)
-    frame = Frame(grid, geography, splits, observed_to, summers_only=cells.summers_only)
+    has_population = cells.population is not None
+    frame = Frame(grid, geography, splits, observed_to, cells.summers_only, has_population)
     year_of = grid.periods.years[frame.covered]
     years = np.unique(year_of).tolist()
     spool = Spool()
@@ -107,6 +108,7 @@ def _tally(
         "expected": draws.expected,
         "late": draws.late,
         **{covid_name(split): cube.values[place] for split, cube in enumerate(covid)},
+        **({} if cells.population is None else {"population": cells.population[place]}),
         **({} if draws.typical is None else {"typical": draws.typical}),
     }
 

@@ -8,6 +8,7 @@ Every array starts with (period, stratum) and can be summed over periods, areas 
     expected_mean
     expected, late  with a last axis of joint draws
     typical         like `expected`, under typical weather; only in a summer study's own areas
+    population      mean head count; only in a run that has one
     covid_0, ...    NaN where unknown; each with strata of its own
 """
 

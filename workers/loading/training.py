@@ -7,6 +7,7 @@ import numpy as np
 from app.errors import UserError
 from app.settings import Settings
 from app.wording import counted
+from models.arrays import Floats
 from models.baseline.exposure import Population, relative_risk_of, yearly_dates_until
 from models.baseline.history import MIN_TRAINING_YEARS, History
 from models.baseline.population import ENSEMBLE, Census, PopulationForecast, forecast_population
@@ -88,6 +89,23 @@ def predictable_years(history: History, span: tuple[int, int], chosen_by_user: b
                 "Import earlier years, or shorten EXCESSWATCH_SHOCK_PERIODS."
             )
     return years
+
+
+def head_count(history: History, part: slice, with_deaths: bool = True) -> Floats | None:
+    """Return (period of `part`, area, stratum): the models' population, not weighted by age.
+
+    Without `with_deaths`, it runs straight from count to count, as in a pandemic study.
+    """
+    if (population := history.population) is None:
+        return None
+    years = history.periods.years[part]
+    window = history.periods.year_slice(history.first_training_year(years[0]), years[-1])
+    deaths = history.deaths[window] / history.completeness[window]
+    if not with_deaths:
+        deaths[:] = np.nan
+    unweighted = replace(population, frailty=np.ones_like(population.frailty))
+    people = unweighted.exposure(history.periods[window], deaths, ~history.masked[window])
+    return people[part.start - window.start : part.stop - window.start]
 
 
 def _population(

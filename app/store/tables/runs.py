@@ -64,6 +64,16 @@ estimates = Table(
     Column("covid_deaths", Integer),
     Column("complete", Boolean, nullable=False),
     Column("unknown_cells", Integer, nullable=False),
+    Column("z_score", Double),
+    Column("rate", Double),
+    Column("excess_rate", Double),
+    Column("excess_rate_lower", Double),
+    Column("excess_rate_upper", Double),
+    Column("standardised_rate", Double),
+    Column("standardised_excess_rate", Double),
+    Column("standardised_excess_rate_lower", Double),
+    Column("standardised_excess_rate_upper", Double),
+    Column("population", Double),
     sqlite_with_rowid=False,
 )
 

@@ -15,6 +15,7 @@ from models.latent.model import Fitter
 from models.pandemic.expected import validate
 from workers.fitting.fitter import Progress, no_progress
 from workers.loading.inputs import recorded_options
+from workers.loading.training import head_count
 from workers.studies.pandemic.counterfactual import Counterfactual
 from workers.studies.pandemic.diagnostics import HELD_OUT_YEARS, Diagnostics
 from workers.studies.pandemic.sensitivity import vary_method
@@ -69,6 +70,7 @@ def compute(
         complete=projection.complete[window],
         draws=draws(),
         covid=covid,
+        population=head_count(counterfactual.history, window, with_deaths=False),
     )
     record = RunRecord(
         kind="pandemic",

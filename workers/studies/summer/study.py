@@ -19,6 +19,7 @@ from models.latent.model import Fitter
 from workers.fitting.fitter import Progress, no_progress
 from workers.fitting.validation import diagnostics, ensemble_notes, validation_scores
 from workers.loading.inputs import RunInputs, recorded_options, years_label
+from workers.loading.training import head_count
 from workers.studies.summer.expected import FittedSummers, fit_summers
 from workers.studies.summer.heatwaves import (
     fit_heatwaves,
@@ -87,6 +88,7 @@ def _cells(summers: FittedSummers, options: SummerOptions, progress: Progress) -
         draws=_draws(summers, options, progress),
         covid=[cube.during(span) for cube in summers.inputs.covid],
         summers_only=True,
+        population=head_count(summers.history, span),
     )
 
 

@@ -22,7 +22,12 @@ from workers.fitting.fitter import Progress, no_progress
 from workers.fitting.validation import diagnostics, ensemble_notes, validation_scores
 from workers.loading.inputs import DRAWS, load_inputs, recorded_options, years_label
 from workers.loading.projection import Projection, project
-from workers.loading.training import predictable_years, prepare_training, without_shock_years
+from workers.loading.training import (
+    head_count,
+    predictable_years,
+    prepare_training,
+    without_shock_years,
+)
 from workers.studies.heat_curves.current_summer import heat_so_far
 from workers.studies.weekly.fso_method import compute_monitor
 
@@ -57,6 +62,7 @@ def compute(
         complete=projection.complete[target],
         draws=_draws(deaths.grid.areas, ensembles, projection, target, options, progress),
         covid=[cube.during(target) for cube in inputs.covid],
+        population=head_count(history, target),
     )
     record = RunRecord(
         kind="weekly",
