@@ -1,4 +1,5 @@
 import os
+import shutil
 import socket
 import subprocess
 import sys
@@ -12,7 +13,7 @@ from app.geography.profile import DEFAULT_COUNTRY, load_profile, set_home
 from app.settings import Settings
 from app.store.schema import open_database
 from tests.postgres import new_database
-from tests.support import missing
+from tests.support import PATIENCE_MS, missing
 from workers.feeds.settings import FeedSettings
 
 hypothesis_settings.register_profile(
@@ -113,3 +114,14 @@ def excesswatch():
         return done
 
     return run
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import expect, sync_playwright
+
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+        missing("needs chromium on the PATH")
+    expect.set_options(timeout=PATIENCE_MS)
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium, timeout=PATIENCE_MS)

@@ -8,3 +8,7 @@ def missing(reason):
     if os.environ.get("CI"):
         pytest.fail(reason)
     pytest.skip(reason)
+
+
+PATIENCE_MS = 180_000
+"""How long a browser waits for a page on a busy machine."""

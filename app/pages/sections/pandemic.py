@@ -60,7 +60,7 @@ def pandemic_page(context: Context) -> list[Block]:
     blocks += _split(context, run.id, "age", say("By age"), say("Age"), lambda r: say.age(r["age"]))
     if len(run.areas) > 1:
         blocks.append(_by_area(context, run.id))
-    notes = Bullets(say("Notes of this run"), run.notes, "en")
+    notes = Bullets(say("Notes of this run"), list(map(say.stored, run.notes)))
     return [*blocks, *convergence_section(say, run), *([notes] if run.notes else [])]
 
 

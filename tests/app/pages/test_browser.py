@@ -1,19 +1,17 @@
 """The pages in Chromium, against a server on loopback."""
 
-import shutil
 import socket
 from threading import Thread
 
 import pytest
 import uvicorn
 from axe_playwright_python.sync_playwright import Axe
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from app.pages.dashboard.routes import PAGES
-from tests.support import missing
+from tests.support import PATIENCE_MS
 
 pytestmark = pytest.mark.slow
-PATIENCE_MS = 180_000
 PATHS = [path for path, page in PAGES.items() if not page.is_private]
 PHONE = {"width": 360, "height": 740}
 # Any two labels of one chart that cover each other, and any that leave the screen.
@@ -37,15 +35,6 @@ def site(full):
         yield address
         server.should_exit = True
         thread.join()
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
-        missing("needs chromium on the PATH")
-    expect.set_options(timeout=PATIENCE_MS)
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, timeout=PATIENCE_MS)
 
 
 @pytest.fixture
