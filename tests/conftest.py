@@ -3,6 +3,7 @@ import shutil
 import socket
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -12,6 +13,7 @@ from threadpoolctl import threadpool_limits
 from app.geography.profile import DEFAULT_COUNTRY, load_profile, set_home
 from app.settings import Settings
 from app.store.schema import open_database
+from tests.figures import record_table
 from tests.postgres import new_database
 from tests.support import PATIENCE_MS, missing
 from workers.feeds.settings import FeedSettings
@@ -25,7 +27,14 @@ REAL_DATA = Path(__file__).parents[2] / "shared" / "data"
 
 
 def pytest_addoption(parser):
-    parser.addoption("--full", action="store_true", help="fit every stratum and area of real data")
+    about = "fit every stratum and area of real data, and write the figures into the manual"
+    parser.addoption("--full", action="store_true", help=about)
+
+
+@pytest.fixture(scope="session")
+def measured(request):
+    """`measured(name, rows)` prints a table of the manual, and under `--full` rewrites it there."""
+    return partial(record_table, write=request.config.getoption("--full"))
 
 
 @pytest.fixture(autouse=True, scope="session")
