@@ -14,7 +14,7 @@ test-all: $(INSTALLED)
 	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
 
 accuracy: $(INSTALLED)
-	$(BIN)/pytest tests/acceptance --full --capture=no $(ARGS)
+	$(BIN)/pytest --full -o python_files='test_*.py full_*.py' $(ARGS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -31,6 +31,11 @@ def pytest_addoption(parser):
     parser.addoption("--full", action="store_true", help=about)
 
 
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("--full"):
+        items[:] = [test for test in items if {"measured", "full"} & set(test.fixturenames)]
+
+
 @pytest.fixture(scope="session")
 def measured(request):
     """`measured(name, rows)` prints a table of the manual, and under `--full` rewrites it there."""

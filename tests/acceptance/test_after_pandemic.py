@@ -1,4 +1,4 @@
-"""The weekly run after the pandemic, in other countries. With `-s` it prints its figures."""
+"""The weekly run after the pandemic, in other countries."""
 
 import numpy as np
 import pandas as pd
@@ -27,9 +27,9 @@ def imported(excesswatch, folder, country, files):
 
 
 def test_the_years_after_the_pandemic_are_no_worse_than_by_a_plain_glm(
-    excesswatch, real_data, tmp_path, full
+    excesswatch, real_data, tmp_path, full, measured
 ):
-    ratios, coverage = [], []
+    ratios, coverage, rows = [], [], []
     for country in PLAIN_GLM if full else ["AT"]:
         service = imported(excesswatch, tmp_path, country, real_data / "europe" / country)
         level = () if full else ("--level", "country")
@@ -44,7 +44,19 @@ def test_the_years_after_the_pandemic_are_no_worse_than_by_a_plain_glm(
             step = weeks["expected"].pct_change()[own.index[0]]
             ratios.append(np.divide((error, score), reference))
             coverage.append((miss == 0).mean())
-            print(f"\n{country} {year}: {error:.1f}; {score:.0f}; {coverage[-1]:.0%}; {step:+.1%}")
+            rows.append(
+                {
+                    "Country and year": f"{country} {year}",
+                    "Bias": f"{own['expected'].sum() / own['observed'].sum() - 1:+.1%}",
+                    "MAE": f"{error:.1f}",
+                    "A plain GLM's": reference[0],
+                    "Score": f"{score:,.0f}",
+                    "The GLM's": f"{reference[1]:,}",
+                    "Coverage": f"{coverage[-1]:.0%}",
+                    "Step at New Year": f"{step:+.1%}",
+                }
+            )
         service.database.close()
+    measured("after-pandemic", rows)
     assert (np.mean(ratios, axis=0) <= 1).all()
     assert 0.88 <= np.mean(coverage) <= 0.98

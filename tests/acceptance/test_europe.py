@@ -1,7 +1,6 @@
 """Other countries' real files, from the import of a folder to a report.
 
-Without `--full`, only Portugal is fitted, as a whole and in one stratum. With `-s` it prints its
-figures.
+Without `--full`, only Portugal is fitted, as a whole and in one stratum.
 """
 
 import gzip
@@ -13,11 +12,19 @@ from scipy.interpolate import CubicSpline
 
 from app.geography.profile import DEFAULT_COUNTRY, home, load_profile, set_home
 from tests.acceptance.service import Service
+from tests.figures import interval
 from workers.ingest.reader import read_file
 
 pytestmark = pytest.mark.slow
 
 DEATHS_IN_2019 = {"AT": 81_557, "BE": 108_436, "FR": 593_950, "PT": 106_523}
+# Excess deaths in 2020-2021, by Karlinsky and Kobak and by the WHO.
+PUBLISHED_EXCESS = {
+    "AT": ("14,598", "11,938"),
+    "BE": ("18,902", "17,918"),
+    "FR": ("78,463", "81,850"),
+    "PT": ("20,732", "20,447"),
+}
 
 
 def pytest_generate_tests(metafunc):
@@ -105,7 +112,7 @@ def heat_deaths_by_regression(folder, lags):
 
 
 def test_a_folder_gives_a_run_a_heat_study_and_a_report(
-    country, excesswatch, real_data, sqlite_url, full, tmp_path, monkeypatch
+    country, excesswatch, real_data, sqlite_url, full, tmp_path, monkeypatch, measured
 ):
     monkeypatch.setenv("EXCESSWATCH_COUNTRY", country)
     folder, coarse = real_data / "europe" / country, ()
@@ -124,7 +131,10 @@ def test_a_folder_gives_a_run_a_heat_study_and_a_report(
     if full:
         (pandemic,) = service.table(run, f"area={country}&from=2020-W01&by=total").itertuples()
         by_counts, by_rates = excess_over_trends(folder)
-        print(pandemic, by_counts, by_rates)
+        titles = ("Trend of rates", "Trend of counts", "Karlinsky and Kobak", "WHO")
+        others = (f"{by_rates:,}", f"{by_counts:,}", *PUBLISHED_EXCESS[country])
+        row = {"Country": country, "Ours": interval(pandemic._asdict(), "excess")}
+        measured("excess-abroad", [row | dict(zip(titles, others, strict=True))], keep_others=True)
         assert pandemic.excess_lower < by_rates < pandemic.excess_upper
     is_mainland_only = any(note.startswith(f"{country} stands for") for note in run["notes"])
     assert is_mainland_only == (country in ("FR", "PT"))
@@ -132,7 +142,13 @@ def test_a_folder_gives_a_run_a_heat_study_and_a_report(
     heat = service.study("heat", "--age", "all", *coarse)
     summers = service.table(heat, "by=year", "heat/burden").set_index("year")
     same_week, four_weeks = (heat_deaths_by_regression(folder, lags) for lags in (1, 4))
-    print(summers.filter(like="heat_deaths").loc[2022], same_week, four_weeks)
+    row = {
+        "Country": country,
+        "Ours": interval(summers.loc[2022], "heat_deaths"),
+        "Regression, same week": f"{same_week:,}",
+        "With three more weeks": f"{four_weeks:,}",
+    }
+    measured("heat-abroad", [row], keep_others=True)
     assert summers["heat_deaths"][2022] == pytest.approx(same_week, rel=0.3)
 
     report = excesswatch(sqlite_url, "report").stdout

@@ -8,6 +8,7 @@ from app.inputs.snapshot import open_snapshot
 from app.settings import Settings
 from app.store.schema import open_database
 from app.studies.pandemic.options import PandemicOptions
+from tests.figures import interval
 from workers.fitting.fitter import local_fitter
 from workers.ingest.importing import import_file
 from workers.jobs.serving import ask
@@ -17,6 +18,15 @@ from workers.studies.pandemic.placebo import placebos
 from workers.studies.perform import run_here
 
 pytestmark = pytest.mark.slow
+
+# Each figure's field and format, and the value in Riou et al. (2023).
+PAPER = {
+    "Excess deaths": ("excess", ",.0f", "13,786 (7,068 to 18,149)"),
+    "`beta1`": ("beta1", ".2f", "1.38 (1.22 to 1.54)"),
+    "`beta2`": ("beta2", ".2f", "0.97 (0.93 to 1.01)"),
+    "Direct deaths": ("direct_deaths", ",.0f", "18,177 (15,820 to 20,283)"),
+    "Correlation": ("correlation", ".2f", "0.89 (0.85 to 0.92)"),
+}
 
 
 def imported(folder, paths):
@@ -52,8 +62,13 @@ def regions(region_files, tmp_path_factory):
     database.close()
 
 
-def test_the_findings_lie_inside_the_papers_intervals(cantons):
+def test_the_findings_lie_inside_the_papers_intervals(cantons, measured):
     (total,), (effects,) = cantons("excess", "total"), cantons("pandemic/effects", "total")
+    rows = [
+        {"Figure": name, "Ours": interval(total | effects, field, form), "The paper": theirs}
+        for name, (field, form, theirs) in PAPER.items()
+    ]
+    measured("pandemic", rows)
     assert (total["observed"], total["covid_deaths"]) == (155_225, 13_130)
     assert 138_044 < total["expected"] < 149_125
     assert total["excess_lower"] > 0
@@ -72,12 +87,16 @@ def test_cantons_and_regions_hold_each_others_estimate(cantons, regions):
     assert total["excess_lower"] < mean < total["excess_upper"]
 
 
-def test_ten_calm_spans_show_hardly_any_excess(regions, full):
+def test_ten_calm_spans_show_hardly_any_excess(regions, full, measured):
     snapshot, settings, fit = regions
-    options = PandemicOptions(level=None if full else "country")
-    trials = list(placebos(snapshot, settings, options, range(2008, 2018), fit))
-    tried = Counter(trial.figure for trial in trials)
-    found = Counter(trial.figure for trial in trials if not trial.lower <= 0 <= trial.upper)
+    rows = []
+    for baseline in ("paper", "robust") if full else ("robust",):
+        options = PandemicOptions(level=None if full else "country", baseline=baseline)
+        trials = list(placebos(snapshot, settings, options, range(2008, 2018), fit))
+        tried = Counter(trial.figure for trial in trials)
+        found = Counter(trial.figure for trial in trials if not trial.lower <= 0 <= trial.upper)
+        rows += [{"Baseline": f"`{baseline}`"} | {f: f"{found[f]} of {tried[f]}" for f in tried}]
+    measured("pandemic-placebos", rows)
     assert tried["excess deaths"] == 10
     assert found["excess deaths"] <= 2
     assert found["excess deaths, by age group"] <= tried["excess deaths, by age group"] / 5

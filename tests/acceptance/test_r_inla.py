@@ -26,17 +26,23 @@ def r_matrix(stored):
     return sparse.csc_array(parts, shape=(stored["m"], stored["n"]))
 
 
-def assert_same_fixed_effects(posterior, summary):
+def assert_same_fixed_effects(posterior, summary, name, measured):
     ours = np.hstack([posterior.effects["intercept"], posterior.effects["x"]])
     distance = (ours.mean(axis=0) - summary["mean"]) / summary["sd"]
-    print("distance in sd", distance, "ratio of sds", ours.std(axis=0) / summary["sd"])
+    ratios = sorted(ours.std(axis=0) / summary["sd"])
+    row = {
+        "Model": name,
+        "Largest gap of a fixed effect": f"{np.abs(distance).max():.2f} sd",
+        "Ratio of their sds": f"{ratios[0]:.2f} to {ratios[-1]:.2f}",
+    }
+    measured("r-inla", [row], keep_others=True)
     assert posterior.converged
     assert np.abs(distance).max() < 0.1
     assert ours.std(axis=0) == pytest.approx(summary["sd"], rel=0.1)
 
 
 @pytest.mark.parametrize("name", ["scotland_bym2", "pennsylvania_bym2"])
-def test_disease_maps_agree(reference, name):
+def test_disease_maps_agree(reference, name, measured):
     inla = reference(name)
     data = inla["input"]
     size = len(data["cases"])
@@ -48,24 +54,23 @@ def test_disease_maps_agree(reference, name):
         Problem(model, columns, np.array(data["cases"]), np.log(data["expected"]), draws=DRAWS)
     )
 
-    assert_same_fixed_effects(posterior, inla["summary_fixed"])
+    assert_same_fixed_effects(posterior, inla["summary_fixed"], f"`{name}`", measured)
     areas, theirs = posterior.effects["area"], inla["summary_random"]["region"]
     correlation = np.corrcoef(areas.mean(axis=0), theirs["mean"][:size])[0, 1]
-    print("correlation", correlation)
     assert correlation > 0.99
     assert areas.std(axis=0) == pytest.approx(theirs["sd"][:size], rel=0.1)
     precision = np.mean(posterior.hyperparameters["area.sd"] ** -2)
     assert precision == pytest.approx(inla["summary_hyperpar"]["mean"][0], rel=0.1)
 
 
-def test_negative_binomial_agrees(reference):
+def test_negative_binomial_agrees(reference, measured):
     inla = reference("synthetic_nbinomial")
     x, y = np.array(inla["input"]["x"]), np.array(inla["input"]["y"])
     model = Model(NegativeBinomial(size=GammaPrior(1, 0.1)), (Fixed("x"),))
 
     posterior = fit(Problem(model, {"x": x}, y, np.zeros(len(y)), draws=DRAWS))
 
-    assert_same_fixed_effects(posterior, inla["summary_fixed"])
+    assert_same_fixed_effects(posterior, inla["summary_fixed"], "Negative binomial", measured)
     # The file's own mean size, 1.61, does not follow from its stated prior: integrate instead.
     grid = np.linspace(0.15, 0.95, 17), np.linspace(0.45, 1.25, 17), np.linspace(0.5, 4, 36)
     a, b, size = (axis.reshape(-1, 1) for axis in np.meshgrid(*grid))

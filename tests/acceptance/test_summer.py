@@ -1,4 +1,4 @@
-"""The summer study on the real files. With `-s` it prints its figures."""
+"""The summer study on the real files."""
 
 import numpy as np
 import pytest
@@ -7,6 +7,7 @@ from app.alerts.episodes import find_episodes, learned_rule
 from app.inputs.snapshot import open_snapshot
 from app.settings import Settings
 from tests.acceptance.service import Service
+from tests.figures import interval
 from workers.fitting.fitter import local_fitter
 from workers.loading.inputs import DRAWS, load_inputs
 from workers.loading.projection import project
@@ -32,6 +33,15 @@ def total(service, run):
     return service.table(run, "by=total").iloc[0]
 
 
+def figures(name, row):
+    return {
+        "Summer": name,
+        "Deaths": f"{row['observed']:,}",
+        "Expected": f"{row['expected']:,.0f}",
+        "Excess": interval(row, "excess"),
+    }
+
+
 def test_the_hot_summer_of_2015_has_its_excess_in_july(daily, hot):
     assert total(daily, hot)["observed"] == 13221
     assert 0.025 < total(daily, hot)["relative_excess"] < 0.08
@@ -44,8 +54,11 @@ def test_its_heatwaves_kill_from_a_high_percentile(daily, hot):
     assert waves["relative_risk_lower"][2015] > 1
 
 
-def test_observed_weather_explains_part_of_it(daily, hot):
+def test_observed_weather_explains_part_of_it(daily, hot, measured):
     observed = daily.study("summer", "--year", "2015")
+    runs = {"typical": hot, "observed": observed}
+    rows = [figures(f"2015, {weather} weather", total(daily, run)) for weather, run in runs.items()]
+    measured("summer", rows, keep_others=True)
     assert total(daily, observed)["excess"] < total(daily, hot)["excess"]
 
 
@@ -60,19 +73,27 @@ def regions(excesswatch, region_files, tmp_path_factory):
     return Service(excesswatch, url, *region_files(80))
 
 
-def test_the_excess_of_2022_is_mostly_at_80_and_over(regions):
+def test_the_excess_of_2022_is_mostly_at_80_and_over(regions, measured):
     run = regions.study("summer", "--year", "2022")
     ages = regions.table(run, "by=age").set_index("age")
-    print(f"\n{ages['excess'].round().to_dict()}")
+    rows = [figures("2022, observed weather", total(regions, run))]
+    rows += [figures("2022, at 80+", ages.loc["80+"])]
+    rows += [
+        {
+            "Summer": f"2022, {row['choice'].replace('_', ' ')} `{row['value']}`",
+            "Excess": interval(row, "estimate"),
+        }
+        for row in run["sensitivity"][1:]
+    ]
+    measured("summer", rows, keep_others=True)
     assert ages["observed"].sum() == 18832
     assert ages["excess"]["80+"] > ages["excess"].sum() / 2 > 0
     totals = [row["estimate"] for row in run["sensitivity"]]
-    print(run["sensitivity"])
     assert len(totals) == 4
     assert min(totals) > 0.6 * max(totals)
 
 
-def test_rules_learnt_year_by_year_are_steady_and_warn_on_few_days(regions):
+def test_rules_learnt_year_by_year_are_steady_and_warn_on_few_days(regions, measured):
     """Only the rule is learnt for each year, since the ensemble has no part in it."""
     settings = Settings(processes=1)
     snapshot = open_snapshot(regions.database, settings)
@@ -93,6 +114,12 @@ def test_rules_learnt_year_by_year_are_steady_and_warn_on_few_days(regions):
         next_summer_c = summers_c[year - 2022]
         episodes = [each for area_c in next_summer_c.T for each in find_episodes(heat_rule, area_c)]
         alert_days.append(sum(each.last - each.first + 1 for each in episodes) / 7)
-        print(f"\nup to {year}: {rules[-1]}, {alert_days[-1]:.1f} days in {year + 1}", end="")
+    rows = [
+        {"Learnt up to": year}
+        | {f"{days} d": f"{temp_c:.1f} °C" for days, temp_c in enumerate(rule, start=1)}
+        | {"Alert days a region, next summer": f"{alerted:.1f}"}
+        for year, rule, alerted in zip(range(2013, 2022), rules, alert_days, strict=True)
+    ]
+    measured("warning-rule", rows)
     assert 5 <= np.mean(alert_days) <= 30
     assert np.abs(np.diff(rules, axis=0)).max() <= 1.5

@@ -1,4 +1,4 @@
-"""The weekly run on the real files, through the command line. With `-s` it prints its figures."""
+"""The weekly run on the real files, through the command line."""
 
 from datetime import date
 
@@ -72,8 +72,6 @@ def test_national_weeks_are_sharp_and_calibrated(regions, quiet_years):
     weeks = regions.table(quiet_years, "age=65+")
     observed, lower, upper = (weeks[c] for c in ("observed", "expected_lower", "expected_upper"))
     score = (upper - lower + 40 * np.abs(observed - observed.clip(lower, upper))).mean()
-    error = weeks["excess"].abs().mean()
-    print(f"\nMAE {error:.1f}, score {score:.0f}, coverage {inside(weeks).mean():.1%}")
     assert score <= 450
     assert 0.88 <= inside(weeks).mean() <= 0.97
 

@@ -176,9 +176,13 @@ def coverage(fitter, counted, worlds):
 
 
 @pytest.mark.slow
-def test_intervals_hold_in_a_large_country_where_poisson_ones_fail():
+def test_intervals_hold_in_a_large_country_where_poisson_ones_fail(measured):
     ours, poisson = (coverage(fitter, by_week, 20) for fitter in (fit, fit_poisson))
-    print("Coverage of areas and country:", ours, "and with Poisson noise alone:", poisson)
+    rows = [
+        {"Model": name, "Single areas": f"{areas:.0%}", "The country": f"{country:.0%}"}
+        for name, (areas, country) in {"The study": ours, "Poisson noise alone": poisson}.items()
+    ]
+    measured("heat-coverage", rows)
     assert min(ours) > 0.88
     assert poisson[0] < 0.85
     assert poisson[1] < 0.7

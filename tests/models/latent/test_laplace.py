@@ -137,10 +137,12 @@ def simulate_and_cover(rng, mean_count):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("mean_count", [0.15, 20])
-def test_intervals_cover_simulated_truth(mean_count):
+def test_intervals_cover_simulated_truth(mean_count, measured):
     rng = np.random.default_rng(7)
     coverage = np.mean([simulate_and_cover(rng, mean_count) for _ in range(300)], axis=0)
-    print("coverage of the fixed effect, the cells and their total", coverage)
+    titles = ("A fixed effect", "Cells", "Their total")
+    row = {title: f"{share:.1%}" for title, share in zip(titles, coverage, strict=True)}
+    measured("engine-coverage", [{"Mean count": mean_count, **row}], keep_others=True)
     assert all(0.92 <= share <= 0.98 for share in coverage)
 
 
