@@ -47,7 +47,7 @@ def summarise(frame: Frame, load: Loader) -> Iterator[Summary]:
     periods = [*_kept_periods(frame, "week"), *_kept_periods(frame, "year")]
     labels = [tuple(map(str, group.columns.values())) for group in periods]
     for node in frame.nodes:
-        strata = _kept_strata(frame.grid.strata, frame.geography.level(node))
+        strata = kept_strata(frame.grid.strata, frame.geography.level(node))
         figures = estimate(frame, load, [node], periods, list(strata.values()))
         yield Summary(node, [(a, b, c) for a, b, c in labels], list(strata), figures)
 
@@ -59,7 +59,7 @@ def _kept_periods(frame: Frame, word: str) -> list[Group]:
     return so_far + group_periods(Filters(by=(word,)), periods, frame.covered)[len(so_far) :]
 
 
-def _kept_strata(strata: Strata, level: Level) -> dict[tuple[str, str], Group]:
+def kept_strata(strata: Strata, level: Level) -> dict[tuple[str, str], Group]:
     wanted = [Filters()]
     if level != home().small_level:
         wanted += [Filters(ages=(age,)) for age in BROAD_AGES if age.parts(strata.ages)]

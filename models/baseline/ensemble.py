@@ -14,10 +14,10 @@ from models.arrays import Floats
 from models.baseline.history import Fold, History
 from models.baseline.members import FLEXIBLE, MEMBERS, Members, Pilot
 from models.baseline.prediction import Prediction
-from models.baseline.scores import Scores, pooled
 from models.baseline.weights import HELD_OUT_YEARS, HeldOut, only, weigh
 from models.choices import Weighting
 from models.latent.model import Fitter, Problem
+from models.scores import Scores, pooled
 
 
 @dataclass(frozen=True)

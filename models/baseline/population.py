@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.arrays import Dates, Floats, Ints
-from models.baseline.scores import Scores, score_draws
 from models.draws import subseed
 from models.latent.model import IID, RW1, Fitter, Fixed, Model, Poisson, Problem, Term
 from models.periods import DAYS_PER_YEAR
+from models.scores import Scores, score_draws
 
 ENSEMBLE, EXTRAPOLATION = "ensemble", "extrapolation"
 _TRAINING_COUNTS = 11

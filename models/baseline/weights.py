@@ -11,9 +11,9 @@ from scipy.optimize import minimize
 from models.arrays import Bools, Floats, Ints
 from models.baseline.members import MEMBERS
 from models.baseline.prediction import Prediction
-from models.baseline.scores import Scores, score_draws
 from models.baseline.shocks import episode_factor
 from models.choices import Weighting
+from models.scores import Scores, score_draws
 
 # One year's error is mostly that year's influenza; each further year costs a set of fits.
 HELD_OUT_YEARS = 3

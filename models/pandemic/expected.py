@@ -19,7 +19,6 @@ from numpy.typing import NDArray
 from models.arrays import Floats, Ints
 from models.baseline.exposure import Population
 from models.baseline.history import MAX_TRAINING_YEARS, History
-from models.baseline.scores import Scores, pooled, score_draws
 from models.baseline.shocks import volatility
 from models.baseline.weather import Weather
 from models.draws import subseed
@@ -37,6 +36,7 @@ from models.latent.model import (
 )
 from models.latent.structures import extend_second_order_walk
 from models.periods import DAYS_PER_YEAR, monday, weekday, year_fraction
+from models.scores import Scores, pooled, score_draws
 
 DRAWS = 1000
 _SEASONS = 52

@@ -16,10 +16,10 @@ import numpy as np
 
 from models.arrays import Dates, Floats
 from models.baseline.population import EXTRAPOLATION, Census, PopulationForecast, extrapolate
-from models.baseline.scores import pooled, score_draws
 from models.draws import subseed
 from models.latent.model import IID, Fitter, Fixed, Model, Poisson, Problem, Term
 from models.latent.priors import SdPrior
+from models.scores import pooled, score_draws
 
 _MAIN = ("age", "year", "area")
 _PAIRS = ("age year", "age area", "year area")

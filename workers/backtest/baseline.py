@@ -20,10 +20,10 @@ from models.baseline.ensemble import fit_ensembles
 from models.baseline.history import History
 from models.baseline.prediction import Pool
 from models.baseline.rivals import RIVALS, Prediction, WeeklyTotals
-from models.baseline.scores import Scores, pooled, score_draws, score_interval
 from models.fso_method import expected as fso
 from models.latent.model import Fitter
 from models.periods import Periods
+from models.scores import Scores, pooled, score_draws, score_interval
 from models.strata import ALL_AGES, AgeBand
 from workers.backtest.alerts import ExcessReplay, score_heat_rules
 from workers.fitting.fitter import Progress

@@ -14,10 +14,10 @@ from app.inputs.stored_tables import StoredTable
 from app.settings import Settings
 from app.store.database import Database
 from models.arrays import Floats
-from models.baseline.scores import Scores, score_draws, score_interval
 from models.delays.adaptive import LEVEL_DAYS
 from models.fso_method.expected import OLD_FROM
 from models.periods import Periods
+from models.scores import Scores, score_draws, score_interval
 from models.strata import Strata
 from workers.loading.grid import AGE_EDGES
 from workers.loading.inputs import DRAWS

@@ -12,7 +12,7 @@ from app.wording import counted, listed
 from models.baseline.ensemble import Ensemble
 from models.baseline.members import MEMBERS
 from models.baseline.population import PopulationForecast
-from models.baseline.scores import Scores
+from models.scores import Scores
 from models.strata import Strata, Stratum
 
 Ensembles = Mapping[int, Ensemble]

@@ -9,8 +9,8 @@ import pytest
 from models.baseline.ensemble import fit_ensembles, jumps
 from models.baseline.history import Fold, History
 from models.baseline.members import FLEXIBLE, MEMBERS
-from models.baseline.scores import pooled, score_draws
 from models.baseline.shock_years import mask_shock_years
+from models.scores import pooled, score_draws
 from tests.models.baseline.world import ageing_world, fit_each, with_deaths
 
 SHOCK = date(2009, 4, 1), date(2011, 4, 30)

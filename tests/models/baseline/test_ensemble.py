@@ -7,8 +7,8 @@ import pytest
 from models.baseline.ensemble import fit_ensembles
 from models.baseline.history import Fold
 from models.baseline.members import MEMBERS, Members
-from models.baseline.scores import score_draws
 from models.baseline.weights import only
+from models.scores import score_draws
 from tests.models.baseline.world import fit_each, make_world, with_deaths
 from workers.fitting.cache import fit_key
 

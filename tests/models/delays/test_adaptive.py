@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from models.baseline.scores import score_draws
 from models.delays.adaptive import LateDeaths, learn_delays, registered_share
 from models.delays.curve import DelayCurve
 from models.delays.increments import collect_increments
 from models.periods import Periods
+from models.scores import score_draws
 from tests.models.delays.registry import FIRST_MONDAY, simulate
 
 LEVEL = np.array([[20, 200], [10, 100], [2, 20], [30, 300]])

@@ -9,9 +9,9 @@ import numpy as np
 from app.results.findings import Score
 from app.wording import counted
 from models.baseline.population import PopulationForecast
-from models.baseline.scores import Scores
 from models.convergence import Mixing
 from models.pandemic.expected import Prediction, Validation
+from models.scores import Scores
 from models.strata import Strata
 
 HELD_OUT_YEARS = 2

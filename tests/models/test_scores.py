@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from models.baseline.scores import Scores, pooled, score_draws, score_interval
 from models.baseline.weights import stack
+from models.scores import Scores, pooled, score_draws, score_interval
 
 
 def test_scores_match_a_hand_calculation():
