@@ -9,10 +9,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg.lapack import dpotrf, dtrtri
+from scipy.linalg.blas import dtrsm
+from scipy.linalg.lapack import dpotrf, dpotri, dtrtrs
 from scipy.sparse.csgraph import connected_components, shortest_path
 
 from models.arrays import Bools, Floats, Ints
+from models.latent.design import distinct
 
 # These four bear on speed only, never on a result.
 # Below this size dense algebra costs less than the bookkeeping that would avoid it.
@@ -153,7 +155,8 @@ class Pattern:
         self.entry_count = len(rows)
         self.fronts: list[_Front] = []
 
-        early, late = np.sort([self.position[rows], self.position[columns]], axis=0)
+        ends = self.position[rows], self.position[columns]
+        early, late = np.minimum(*ends), np.maximum(*ends)
         by_early = np.argsort(early, kind="stable")
         edges = np.cumsum([0, *(len(separator.variables) for separator, _ in separators)])
         cuts = np.searchsorted(early[by_early], edges)
@@ -176,9 +179,9 @@ class Pattern:
         late: Ints,
     ) -> None:
         inherited = [self.fronts[child].boundary for child in children]
-        variables = np.unique(np.concatenate([np.arange(own.start, own.stop), late, *inherited]))
-        size = own.stop - own.start
-        row, width = np.searchsorted(variables, late), len(variables)
+        linked = np.concatenate([late, np.arange(own.start, own.stop), *inherited])
+        variables, rank = distinct(linked, len(self.order))
+        size, width, row = own.stop - own.start, len(variables), rank[: len(late)]
         if separator.diagonal:
             row, width = np.maximum(row - size + 1, 0), size
         inside = [np.searchsorted(variables, boundary) for boundary in inherited]
@@ -194,9 +197,12 @@ class Pattern:
         )
 
 
-def _times(inverse_root: Floats, values: Floats) -> Floats:
-    """Multiply by a triangular matrix, or by a diagonal one held as a vector."""
-    return inverse_root @ values if inverse_root.ndim == 2 else (values.T * inverse_root).T
+def _divide(root: Floats, values: Floats, transposed: bool = False) -> Floats:
+    """Solve with a lower triangular matrix, or with a diagonal one held as a vector."""
+    if root.ndim == 1:
+        return (values.T / root).T
+    solved: Floats = dtrtrs(root, values, lower=True, trans=transposed)[0]
+    return solved
 
 
 class Factor:
@@ -212,39 +218,41 @@ class Factor:
             matrix = np.zeros((width - size + 1, size) if front.diagonal else (width, width))
             matrix.reshape(-1)[front.places] = values.take(front.entries)
             for child, inside in front.children:
-                places = (inside[:, None] * width + inside).reshape(-1)
-                np.subtract.at(matrix.reshape(-1), places, updates.pop(child).reshape(-1))
+                if len(inside) == width:
+                    matrix -= updates.pop(child)
+                else:
+                    places = (inside[:, None] * width + inside).reshape(-1)
+                    np.subtract.at(matrix.reshape(-1), places, updates.pop(child).reshape(-1))
             if front.diagonal:
-                pivots = np.sqrt(matrix[0])
-                inverse_root = 1 / pivots
-                below = matrix[1:] * inverse_root
+                root = pivots = np.sqrt(matrix[0])
+                below = matrix[1:]
+                below *= 1 / root
                 updates[i] = below @ below.T
             else:
                 root, failed = dpotrf(matrix[:size, :size], lower=True)
                 if failed:
                     raise np.linalg.LinAlgError("the precision matrix is not positive definite")
-                pivots = root.diagonal().copy()
-                inverse_root, _ = dtrtri(root, lower=True, overwrite_c=True)
-                below = matrix[size:, :size] @ inverse_root.T
+                pivots = root.diagonal()
+                below = dtrsm(1.0, root, matrix[size:, :size], side=1, lower=True, trans_a=True)
                 updates[i] = below @ below.T - matrix[size:, size:]
             self.log_det += 2 * float(np.log(pivots).sum())
-            self._blocks.append((inverse_root, below))
+            self._blocks.append((root, below))
 
-    def solve(self, right: Floats) -> Floats:
-        """Return the inverse times `right`, which is (variable,) or (variable, column)."""
+    def whiten(self, right: Floats) -> Floats:
+        """Return L⁻¹ `right`, which is (variable,) or (variable, column); `colour` ends a solve."""
         work = right[self._pattern.order]
-        for front, (inverse_root, below) in zip(self._pattern.fronts, self._blocks, strict=True):
-            work[front.own] = _times(inverse_root, work[front.own])
+        for front, (root, below) in zip(self._pattern.fronts, self._blocks, strict=True):
+            work[front.own] = _divide(root, work[front.own])
             work[front.boundary] -= below @ work[front.own]
-        return self.colour(work)
+        return work
 
     def colour(self, noise: Floats) -> Floats:
         """Return L'⁻¹ `noise`, overwriting it: white noise gets the inverse as its covariance."""
-        for front, (inverse_root, below) in zip(
+        for front, (root, below) in zip(
             self._pattern.fronts[::-1], self._blocks[::-1], strict=True
         ):
             known = below.T @ noise[front.boundary]
-            noise[front.own] = _times(inverse_root.T, noise[front.own] - known)
+            noise[front.own] = _divide(root, noise[front.own] - known, transposed=True)
         return noise[self._pattern.position]
 
     def selected_inverse(self) -> Floats:
@@ -252,22 +260,23 @@ class Factor:
         result = np.empty(self._pattern.entry_count)
         outer: dict[int, Floats] = {}
         for i in reversed(range(len(self._blocks))):
-            front, (inverse_root, below) = self._pattern.fronts[i], self._blocks[i]
+            front, (root, below) = self._pattern.fronts[i], self._blocks[i]
             boundary = outer.pop(i, np.zeros((0, 0)))
             size, width = front.size, front.size + len(front.boundary)
             if front.diagonal:
-                regression, matrix = below * -inverse_root, np.empty((1 + len(below), size))
+                regression, matrix = below * (-1 / root), np.empty((1 + len(below), size))
                 cross = np.matmul(boundary, regression, out=matrix[1:])
-                matrix[0] = inverse_root**2 + np.einsum("ij,ij->j", regression, cross)
-            elif len(boundary):
-                regression, matrix = below @ -inverse_root, np.empty((width, width))
-                cross = boundary @ regression
-                matrix[:size, :size] = inverse_root.T @ inverse_root + regression.T @ cross
-                matrix[size:, :size], matrix[:size, size:] = cross, cross.T
-                matrix[size:, size:] = boundary
+                matrix[0] = root**-2 + np.einsum("ij,ij->j", regression, cross)
             else:
-                matrix = inverse_root.T @ inverse_root
+                lower = dpotri(root, lower=True)[0]
+                matrix = own = lower + lower.T
+                np.fill_diagonal(own, lower.diagonal())
+                if len(boundary):
+                    regression = dtrsm(-1.0, root, below, side=1, lower=True)
+                    cross = boundary @ regression
+                    matrix = np.block([[own + regression.T @ cross, cross.T], [cross, boundary]])
             result[front.entries] = matrix.take(front.places)
             for child, inside in front.children:
-                outer[child] = matrix.take(inside, axis=0).take(inside, axis=1)
+                is_whole = len(inside) == width
+                outer[child] = matrix if is_whole else matrix[inside].take(inside, axis=1)
         return result

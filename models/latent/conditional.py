@@ -21,6 +21,8 @@ _SLACK = 1e-5
 """A step may lower the log posterior by this much, which is rounding error."""
 _MAX_DRIFT = 0.03
 """How far the rows' weights may move, relatively, before the Hessian is factorised again."""
+_MAX_BORROWING_ERROR = 0.15
+"""How far borrowed variances may move the total of one Gaussian of the mixture, in its sds."""
 
 
 class _Likelihood:
@@ -41,10 +43,9 @@ class _Likelihood:
 
 
 @dataclass(frozen=True)
-class Conditional:
+class Component:
     """The Gaussian approximation to the latent variables at one value of z."""
 
-    system: System
     z: Floats
     log_density: float
     """The log posterior of z, up to a constant."""
@@ -53,11 +54,22 @@ class Conditional:
     """The mean less the mode. The posterior is skewed, so the mode overstates low counts."""
     factorised_at: Floats
     """The latent variables, near the mode, at which the precision of `normal` was taken."""
+    normal: Normal
+    converged: bool
+
+
+@dataclass(frozen=True)
+class Conditional(Component):
+    """A component with its variances, which the gradient in z and nearby components need."""
+
+    system: System
     covariance: Floats
     """Only the entries that `Design` lists."""
     row_variances: Floats
-    normal: Normal
-    converged: bool
+    tilt: Floats
+    """Minus half the gradient of the log determinant in the latent variables."""
+    log_det_ratio: float
+    """The log determinant of the posterior's precision, less that of the prior's."""
 
     @cached_property
     def likelihood(self) -> _Likelihood:
@@ -69,9 +81,11 @@ class Conditional:
 class _Newton:
     """Newton's method for the latent mode. It reuses a factorised Hessian while that is close."""
 
-    def __init__(self, system: System, z: Floats, start: Floats | Conditional) -> None:
-        self._system, self._z = system, z
-        self._weights, self._prior_log_det = system.prior_weights(z)
+    def __init__(
+        self, system: System, z: Floats, start: Floats | Conditional, tolerance: float = _TOLERANCE
+    ) -> None:
+        self._system, self._z, self._tolerance = system, z, tolerance
+        self._weights, prior_log_det = system.prior_weights(z)
         family = system.values(z[system.family], system.family)
         if not isinstance(start, Conditional):
             self.here = _Likelihood(system, start, family)
@@ -88,6 +102,7 @@ class _Newton:
             self.converged = self._climb()
             if self.converged:
                 break
+        self.log_det_ratio = self.normal.log_det - prior_log_det
 
     def _assess(self, at: _Likelihood) -> tuple[float, Floats]:
         """Return the log posterior, and the prior's precision times the latent variables."""
@@ -101,7 +116,7 @@ class _Newton:
         for _ in range(_STEPS_PER_FACTORISATION):
             gradient = self.here.gradient - self._prior_gradient
             step = self.normal.covariance_times(gradient)
-            if (squared := float(step @ gradient)) < _TOLERANCE:
+            if (squared := float(step @ gradient)) < self._tolerance:
                 self.last_step, self._last_gain = step, squared / 2
                 return True
             self._search(step)
@@ -120,15 +135,39 @@ class _Newton:
                 return
             step = step / 2
 
-    def log_density(self, row_variances: Floats) -> float:
+    def log_density(self, row_variances: Floats, tilt: Floats) -> float:
         """Return the Laplace approximation to the log posterior of z, up to a constant.
 
         The Hessian was factorised a little off the mode, so its determinant is corrected to first
         order.
         """
         moved = row_variances @ (self.here.expansion.weight - self._factorised)
-        log_dets = self._prior_log_det - self.normal.log_det - moved
-        return self._value + self._last_gain + 0.5 * float(log_dets - self._z @ self._z)
+        log_dets = self.log_det_ratio + moved - 2 * tilt @ self.last_step
+        return self._value + self._last_gain - 0.5 * float(log_dets + self._z @ self._z)
+
+    def component(self, row_variances: Floats, tilt: Floats) -> Component:
+        return Component(
+            self._z,
+            self.log_density(row_variances, tilt),
+            self.here.latent + self.last_step,
+            self.normal.covariance_times(tilt),
+            self.factorised_at,
+            self.normal,
+            self.converged,
+        )
+
+    def conditional(self) -> Conditional:
+        design, covariance = self._system.design, self.normal.covariance_entries()
+        variances = design.row_variances(covariance)
+        tilt = -0.5 * design.gather(self.here.expansion.skew * variances)
+        return Conditional(
+            **vars(self.component(variances, tilt)),
+            system=self._system,
+            covariance=covariance,
+            row_variances=variances,
+            tilt=tilt,
+            log_det_ratio=self.log_det_ratio,
+        )
 
 
 def condition(system: System, z: Floats, start: Floats | Conditional) -> Conditional:
@@ -136,35 +175,33 @@ def condition(system: System, z: Floats, start: Floats | Conditional) -> Conditi
 
     The search for the mode begins at `start`: latent variables, or the result for a nearby z.
     """
-    newton = _Newton(system, z, start)
-    covariance = newton.normal.covariance_entries()
-    variances = system.design.row_variances(covariance)
-    # Minus half the gradient of the log determinant in the latent variables.
-    tilt = -0.5 * system.design.gather(newton.here.expansion.skew * variances)
-    return Conditional(
-        system,
-        z,
-        newton.log_density(variances) + float(tilt @ newton.last_step),
-        newton.here.latent + newton.last_step,
-        newton.normal.covariance_times(tilt),
-        newton.factorised_at,
-        covariance,
-        variances,
-        newton.normal,
-        newton.converged,
-    )
+    return _Newton(system, z, start).conditional()
+
+
+def condition_near(z: Floats, near: Conditional) -> Component:
+    """Return the Laplace approximation at z, with the variances of `near` if those will do.
+
+    Variances are most of the cost, and only correct for skewness. That correction moves the total
+    count by half the effective number of parameters, which changes by no more than about the
+    `log_det_ratio` does. The total's sd is the root of the rows' weights.
+    """
+    newton = _Newton(near.system, z, near)
+    error = abs(newton.log_det_ratio - near.log_det_ratio) / 2
+    if error > _MAX_BORROWING_ERROR * np.sqrt(newton.here.expansion.weight.sum()):
+        return newton.conditional()
+    return newton.component(near.row_variances, near.tilt)
 
 
 def normal_at(system: System, z: Floats, latent: Floats) -> Normal:
-    """Return the `normal` of a `Conditional` again, from its `z` and `factorised_at`."""
+    """Return the `normal` of a `Component` again, from its `z` and `factorised_at`."""
     likelihood = _Likelihood(system, latent, system.values(z[system.family], system.family))
     return Normal(system, system.prior_entries(system.prior_weights(z)[0]) + likelihood.information)
 
 
 def rough_log_density(z: Floats, near: Conditional) -> float:
-    """Approximate `condition(...).log_density` at half the cost, with the variances of `near`."""
-    newton = _Newton(near.system, z, near)
-    return newton.log_density(near.row_variances) if newton.converged else -np.inf
+    """Approximate the `log_density` at z from a single Newton step, which needs no new row."""
+    newton = _Newton(near.system, z, near, tolerance=np.inf)
+    return newton.log_density(near.row_variances, near.tilt)
 
 
 def slope_and_curvature(system: System, at: Conditional) -> tuple[Floats, Floats]:

@@ -5,22 +5,77 @@ A maps the latent variables x to each row's linear predictor. It is never formed
 
 from collections.abc import Sequence
 from itertools import combinations_with_replacement
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
 from models.arrays import Floats, Ints
 
-IndexedColumn = tuple[Ints, Floats]
-"""One random term: the latent variable that each row reads, and the multiplier of each row."""
+# Products with the fixed effects' covariates go by blocks of rows, to bound their memory.
+_BLOCK_ROWS = 1 << 15
 
 
-def _rows_of(columns: NDArray[np.int32], values: Floats, width: int) -> sparse.csr_array:
-    """Build a matrix with the same number of entries in each row."""
-    rows, per_row = columns.shape
-    starts = np.arange(rows + 1, dtype=np.int32 if columns.size < 2**31 else np.int64) * per_row
-    return sparse.csr_array((values.reshape(-1), columns.reshape(-1), starts), shape=(rows, width))
+class IndexedColumn(NamedTuple):
+    """One random term: each row reads the latent variable `start + level`, times a multiplier."""
+
+    column: str
+    """Names the levels, which several terms can share."""
+    levels: Ints
+    start: int
+    multiplier: Floats | None
+
+
+class _Pair(NamedTuple):
+    """Two random terms, or one with itself. A cell is a pair of levels that meet in a row."""
+
+    cells: Ints
+    """(row,)."""
+    keys: Ints
+    """(cell,): its two latent variables, as row * size + column."""
+    multipliers: list[Floats]
+
+    def times(self, by_row: Floats) -> Floats:
+        for multiplier in self.multipliers:
+            by_row = by_row * multiplier
+        return by_row
+
+
+def distinct(codes: Ints, limit: int) -> tuple[Ints, Ints]:
+    """Return the sorted distinct `codes`, which are below `limit`, and each code's rank in them."""
+    if limit > 20 * len(codes):
+        return np.unique(codes, return_inverse=True)
+    seen = np.zeros(limit, dtype=bool)  # A table is quicker than sorting.
+    seen[codes] = True
+    values, rank = np.flatnonzero(seen), np.empty(limit, dtype=np.int64)
+    rank[values] = np.arange(len(values))
+    return values, rank[codes]
+
+
+def _pairs(indexed: Sequence[IndexedColumn], size: int) -> list[_Pair]:
+    pairs, shared = [], {}
+    for first, second in combinations_with_replacement(indexed, 2):
+        width, indices = int(first.levels.max()) + 1, (first.column, second.column)
+        if indices not in shared:
+            codes = second.levels.astype(np.int64) * width + first.levels
+            shared[indices] = distinct(codes, int(codes.max()) + 1)
+        codes, cells = shared[indices]
+        keys = (second.start + codes // width) * size + first.start + codes % width
+        multipliers = [term.multiplier for term in (first, second) if term.multiplier is not None]
+        pairs.append(_Pair(cells, keys, multipliers))
+    return pairs
+
+
+def _sparse_part(indexed: Sequence[IndexedColumn], rows: slice, size: int) -> sparse.csr_array:
+    """Return these rows of A, with zeros for the fixed effects."""
+    shape = rows.stop - rows.start, len(indexed)
+    variables, multipliers = np.empty(shape, dtype=np.int32), np.ones(shape)
+    for i, term in enumerate(indexed):
+        variables[:, i] = term.start + term.levels[rows].astype(np.int32)
+        if term.multiplier is not None:
+            multipliers[:, i] = term.multiplier[rows]
+    starts = np.arange(shape[0] + 1, dtype=np.int32) * shape[1]
+    return sparse.csr_array((multipliers.ravel(), variables.ravel(), starts), (shape[0], size))
 
 
 class Design:
@@ -39,34 +94,22 @@ class Design:
 
         prior_keys: row * size + column, for the lower triangle of the random terms' prior.
         """
-        self.size, self._fixed = size, fixed
+        self.size = size
         count, self._fixed_count = fixed.shape
-        variables = np.empty((count, len(indexed)), dtype=np.int32)
-        multipliers = np.empty((count, len(indexed)))
-        for i, column in enumerate(indexed):
-            variables[:, i], multipliers[:, i] = column
-        self._random = _rows_of(variables, multipliers, size)
-        self._random_transposed = self._random.T
+        self._blocks = []
+        for start in range(0, count, _BLOCK_ROWS):
+            rows = slice(start, min(start + _BLOCK_ROWS, count))
+            random = _sparse_part(indexed, rows, size)
+            self._blocks.append((rows, fixed[rows], random, random.T))
 
-        pairs = list(combinations_with_replacement(indexed, 2))
-        places = np.empty((count, len(pairs)), dtype=np.int32)
-        products = np.empty((count, len(pairs)))
-        pair_keys = []
-        for i, ((first, first_times), (second, second_times)) in enumerate(pairs):
-            keys, places[:, i] = np.unique(second * size + first, return_inverse=True)
-            products[:, i] = first_times * second_times
-            pair_keys.append(keys)
-        self._keys = np.unique(np.concatenate([prior_keys, *pair_keys]))
-        for i, keys in enumerate(pair_keys):
-            places[:, i] = np.searchsorted(self._keys, keys)[places[:, i]]
-        self._pairs = _rows_of(places, products, len(self._keys))
-        self._pairs_transposed = self._pairs.T
-
+        pairs = _pairs(indexed, size)
+        self._keys, _ = distinct(np.concatenate([prior_keys, *(p.keys for p in pairs)]), size**2)
         self._lower = np.tri(size, self._fixed_count, dtype=bool)
         with_fixed = np.nonzero(self._lower)
         self._split = len(with_fixed[0])
         self.rows = np.concatenate([with_fixed[0], self._keys // size])
         self.columns = np.concatenate([with_fixed[1], self._keys % size])
+        self._pairs = [(pair, self.entries(pair.keys)) for pair in pairs]
         # An entry off the diagonal stands for two cells of the full matrix.
         self.multiplicity = np.where(self.rows == self.columns, 1.0, 2.0)
 
@@ -76,26 +119,43 @@ class Design:
 
     def predict(self, latent: Floats) -> Floats:
         """Return A x, shape (row,): the linear predictor without its offset."""
-        return self._fixed @ latent[: self._fixed_count] + self._random @ latent
+        effects = latent[: self._fixed_count]
+        return np.concatenate(
+            [fixed @ effects + random @ latent for _, fixed, random, _ in self._blocks]
+        )
 
     def gather(self, by_row: Floats) -> Floats:
-        """Return A' r, for r of shape (row,) or (row, column)."""
-        total = self._random_transposed @ by_row
-        total[: self._fixed_count] = self._fixed.T @ by_row
+        """Return A' r, for r of shape (row,)."""
+        total = np.zeros(self.size)
+        for rows, fixed, _, transposed in self._blocks:
+            total += transposed @ by_row[rows]
+            total[: self._fixed_count] += by_row[rows] @ fixed
         return total
 
     def information(self, weights: Floats) -> Floats:
         """Return the entries of A' diag(weights) A, the likelihood's part of the precision."""
-        with_fixed = self.gather(self._fixed * weights[:, None])
-        return np.concatenate([with_fixed[self._lower], self._pairs_transposed @ weights])
+        with_fixed, values = np.zeros(self._lower.shape), np.zeros(len(self.rows))
+        for rows, fixed, _, transposed in self._blocks:
+            weighted = fixed * weights[rows, None]
+            with_fixed += transposed @ weighted
+            with_fixed[: self._fixed_count] += fixed.T @ weighted
+        values[: self._split] = with_fixed[self._lower]
+        for pair, entries in self._pairs:
+            values[entries] = np.bincount(pair.cells, pair.times(weights))
+        return values
 
     def row_variances(self, covariance: Floats) -> Floats:
         """Return diag(A Σ A'), each row's predictor variance, from the entries of Σ."""
         counted = covariance * self.multiplicity
         with_fixed = np.zeros(self._lower.shape)
         with_fixed[self._lower] = counted[: self._split]
-        variances = self._pairs @ counted[self._split :]
-        # One at a time: each product is as large as the fixed effects' covariates.
-        for part in (self._fixed, self._random):
-            variances += np.einsum("ij,ij->i", part @ with_fixed[: part.shape[1]], self._fixed)
+        among_fixed = with_fixed[: self._fixed_count]
+        variances = np.concatenate(
+            [
+                np.einsum("ij,ij->i", fixed @ among_fixed + random @ with_fixed, fixed)
+                for _, fixed, random, _ in self._blocks
+            ]
+        )
+        for pair, entries in self._pairs:
+            variances += pair.times(counted[entries].take(pair.cells))
         return variances

@@ -7,20 +7,22 @@ design. Draws are joint, from the mixture of the design's mean-corrected Gaussia
 After Rue, Martino and Chopin (2009), doi:10.1111/j.1467-9868.2008.00700.x.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
+from typing import TypeVar
 
 import numpy as np
-from scipy.special import ndtri, softmax
-from scipy.stats import qmc
+from scipy.special import ndtr, ndtri, softmax
 
 from models.arrays import Floats
 from models.draws import allocate
 from models.latent.conditional import (
+    Component,
     Conditional,
     condition,
+    condition_near,
     normal_at,
     rough_log_density,
     slope_and_curvature,
@@ -28,14 +30,19 @@ from models.latent.conditional import (
 from models.latent.model import Posterior, Problem
 from models.latent.system import Normal, System
 
+C = TypeVar("C", bound=Component)
+
 _MAX_ITERATIONS = 60
 _MAX_HALVINGS = 8
 _TOLERANCE = 0.01
 """The mode of z is reached once the squared step, in posterior standard deviations, is smaller."""
 _GOOD_ENOUGH = 0.5
 """The tolerance that serves once no step improves the density; integration covers the rest."""
-_DESIGN_POINTS = 32
-"""Values of z integrated over. Each costs a factorisation; 32 are enough to agree with NUTS."""
+_DESIGN_POINTS = 16
+"""Values of z in one round of the integration, unless z has many dimensions."""
+_MIN_EFFECTIVE_SHARE = 0.85
+"""Rounds are added until their points are worth this share of one round with equal weights."""
+_MAX_ROUNDS = 3
 _PROBE_SDS = 1.75
 """How far from the mode the spread of z is measured: in the tails, where skewness shows."""
 _START_OF_SD = -0.8
@@ -66,15 +73,12 @@ def fit(problem: Problem) -> Posterior:
     start[0] = system.likelihood.first_intercept(problem.offset)
     z = np.array([_START_OF_SD if name.endswith(".sd") else 0.0 for name in system.quantiles])
     best = condition(system, z, start)
-    points, iterations, converged = [_point(best, 0)], 0, best.converged
+    points, iterations, converged = [_point(system, best, 0)], 0, best.converged
     if len(z):
         best, curvature, iterations, converged = _optimise(system, best)
-        points = _integration_points(system, best, curvature) or [_point(best, 0)]
+        points = _integration_points(system, best, curvature) or [_point(system, best, 0)]
 
-    weights = softmax([point.log_weight for point in points])
-    # Truncated importance sampling: Ionides (2008), doi:10.1198/106186008X320456.
-    weights = np.minimum(weights, len(weights) ** -0.5)
-    weights /= weights.sum()
+    weights = _weights(points)
     latent, hyperparameters = _draw(system, points, weights)
     return Posterior(
         system.effects(latent),
@@ -84,8 +88,14 @@ def fit(problem: Problem) -> Posterior:
     )
 
 
-def _point(at: Conditional, log_proposal: float) -> _Point:
-    is_small = at.system.pattern.factor_size <= _MAX_KEPT_FACTOR
+def _weights(points: list[_Point]) -> Floats:
+    """Truncated importance sampling: Ionides (2008), doi:10.1198/106186008X320456."""
+    weights = np.minimum(softmax([point.log_weight for point in points]), len(points) ** -0.5)
+    return weights / weights.sum()
+
+
+def _point(system: System, at: Component, log_proposal: float) -> _Point:
+    is_small = system.pattern.factor_size <= _MAX_KEPT_FACTOR
     spread = at.normal if is_small else at.factorised_at
     return _Point(at.z, at.log_density - log_proposal, at.mode + at.shift, spread)
 
@@ -98,11 +108,11 @@ def _unless_extreme() -> Iterator[None]:
         yield
 
 
-def _try(system: System, z: Floats, near: Conditional) -> Conditional | None:
-    """Return the Laplace approximation at z, or None if it fails or does not converge."""
+def _try(approximate: Callable[..., C], *arguments: object) -> C | None:
+    """Return the Laplace approximation, or None if it fails or does not converge."""
     found = None
     with _unless_extreme():
-        found = condition(system, z, near)
+        found = approximate(*arguments)
     return found if found and found.converged else None
 
 
@@ -120,7 +130,7 @@ def _optimise(system: System, best: Conditional) -> tuple[Conditional, Floats, i
         previous = best.z, gradient
         step /= max(1.0, np.abs(step).max())
         for _ in range(_MAX_HALVINGS):
-            trial = _try(system, best.z + step, best)
+            trial = _try(condition, system, best.z + step, best)
             if trial and trial.log_density > best.log_density:
                 best = trial
                 break
@@ -153,14 +163,19 @@ def _integration_points(system: System, best: Conditional, curvature: Floats) ->
     axes = (vectors / np.sqrt(values)) @ vectors.T * scale
     left, right = (np.array([_one_sided_sd(best, s * axis) for axis in axes]) for s in (-1, 1))
 
-    uniform, left_mass = _uniform_design(len(axes)), left / (left + right)
-    on_left = uniform < left_mass
-    normal = ndtri(
-        np.where(on_left, uniform / left_mass / 2, 1 - (1 - uniform) / (1 - left_mass) / 2)
-    )
-    designed = best.z + (normal * np.where(on_left, left, right)) @ axes
-    found = (_try(system, z, best) for z in designed)
-    return [_point(at, -0.5 * n @ n) for at, n in zip(found, normal, strict=True) if at]
+    left_mass, points = left / (left + right), []
+    for uniform in _uniform_designs(len(axes)):
+        on_left = uniform < left_mass
+        normals = ndtri(
+            np.where(on_left, uniform / left_mass / 2, 1 - (1 - uniform) / (1 - left_mass) / 2)
+        )
+        designed = best.z + (normals * np.where(on_left, left, right)) @ axes
+        for z, normal in zip(designed, normals, strict=True):
+            if at := _try(condition_near, z, best):
+                points.append(_point(system, at, -0.5 * normal @ normal))
+        if points and 1 / np.sum(_weights(points) ** 2) >= _MIN_EFFECTIVE_SHARE * len(uniform):
+            break
+    return points
 
 
 def _one_sided_sd(best: Conditional, axis: Floats) -> float:
@@ -172,10 +187,20 @@ def _one_sided_sd(best: Conditional, axis: Floats) -> float:
 
 
 @cache
-def _uniform_design(dimensions: int) -> Floats:
-    """Return the centres of a Latin hypercube that is also a Sobol' net."""
-    net = qmc.Sobol(dimensions, rng=0).random(_DESIGN_POINTS)
-    return (np.floor(net * _DESIGN_POINTS) + 0.5) / _DESIGN_POINTS
+def _uniform_designs(dimensions: int) -> Floats:
+    """Return (round, point, dimension): points of the unit cube that stand for a standard normal.
+
+    Each round is nearly a Latin hypercube, and its normal scores have exactly zero mean and unit
+    covariance. So a few points integrate what is quadratic in z without error.
+    """
+    count = max(_DESIGN_POINTS, 2 * dimensions)
+    scores = ndtri((np.arange(count) + 0.5) / count)
+    design = np.random.default_rng(0).standard_normal((_MAX_ROUNDS, count, dimensions))
+    for _ in range(10):
+        latin = scores[design.argsort(axis=1).argsort(axis=1)]
+        left, _, right = np.linalg.svd(latin, full_matrices=False)
+        design = np.sqrt(count) * left @ right
+    return np.asarray(ndtr(design))
 
 
 def _draw(system: System, points: list[_Point], weights: Floats) -> tuple[Floats, Floats]:

@@ -12,7 +12,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
 from scipy.optimize import brentq
 from scipy.special import expit, exprel, gammaincinv, log_ndtr, ndtr, ndtri
 
@@ -22,7 +21,7 @@ Quantile = Callable[[float], float]
 
 # Precision matrices are singular at a correlation or a mixing share of exactly 1.
 _MAX_CORRELATION = 0.999
-_MIXING_LOGITS = np.linspace(-12, 10, 221)
+_MIXING_LOGITS = np.linspace(-12, 10, 881)
 
 
 @dataclass(frozen=True)
@@ -80,8 +79,8 @@ class MixingPrior:
         rate = brentq(lambda rate: cdf(pivot, rate) - self.probability, -50, 500)
         z_grid = ndtri(np.minimum(cdf(distances / distances[-1], rate), 1 - 1e-9))
         z_grid, first = np.unique(z_grid, return_index=True)
-        logit = PchipInterpolator(z_grid, _MIXING_LOGITS[first])
-        return lambda z: float(expit(logit(min(max(z, z_grid[0]), z_grid[-1]))))
+        logits = _MIXING_LOGITS[first]
+        return lambda z: float(expit(np.interp(z, z_grid, logits)))
 
 
 @dataclass(frozen=True)

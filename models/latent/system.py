@@ -12,7 +12,7 @@ from scipy import sparse
 
 from models.arrays import Floats, Ints
 from models.latent.cholesky import Factor, Pattern
-from models.latent.design import Design
+from models.latent.design import Design, IndexedColumn
 from models.latent.likelihoods import likelihood_of
 from models.latent.model import FIXED_VARIANCE, INTERCEPT, RW2, Fixed, Problem
 from models.latent.priors import Quantile
@@ -73,8 +73,9 @@ class System:
                 _PlacedField(field, size, slice(first, len(self.quantiles)), matrices)
             )
             self._effects[term.name] = slice(size, size + term.size)
-            levels = term.levels(problem.columns).astype(np.int64)
-            indexed.append((size + levels, term.multiplier(problem.columns)))
+            levels = term.levels(problem.columns)
+            multiplier = term.multiplier(problem.columns) if term.times else None
+            indexed.append(IndexedColumn(term.index or term.name, levels, size, multiplier))
             size, matrix_count = size + field.size, matrices.stop
         self.family = slice(len(self.quantiles), None)
         self.quantiles |= {f"family.{n}": q for n, q in self.likelihood.hyperparameters.items()}
@@ -181,31 +182,29 @@ class Normal:
     def __init__(self, system: System, precision: Floats) -> None:
         self._system = system
         self._factor = Factor(system.pattern, precision)
-        pulled = self._factor.solve(system.constraints.T)
-        root = np.linalg.cholesky(system.constraints @ pulled)
-        whiten = np.linalg.inv(root)
-        # The covariance is the precision's inverse minus `_correction @ _correction.T`.
-        self._correction, self._violation = pulled @ whiten.T, whiten @ system.constraints
+        whitened = self._factor.whiten(system.constraints.T)
+        root = np.linalg.cholesky(whitened.T @ whitened)
+        # Orthonormal columns: the directions of white noise that would break a constraint.
+        self._forbidden = whitened @ np.linalg.inv(root).T
         self.log_det = self._factor.log_det + 2 * float(np.log(root.diagonal()).sum())
 
-    def _constrain(self, latent: Floats) -> Floats:
-        return latent - self._correction @ (self._violation @ latent)
+    def _colour(self, white: Floats) -> Floats:
+        return self._factor.colour(white - self._forbidden @ (self._forbidden.T @ white))
 
     def covariance_times(self, right: Floats) -> Floats:
-        return self._constrain(self._factor.solve(right))
+        return self._colour(self._factor.whiten(right))
 
     def covariance_entries(self) -> Floats:
         """Return the covariance at the entries that the design lists."""
         design = self._system.design
         covariance = self._factor.selected_inverse()
-        for correction in np.ascontiguousarray(self._correction.T):
+        for correction in np.ascontiguousarray(self._factor.colour(self._forbidden.copy()).T):
             covariance -= correction.take(design.rows) * correction.take(design.columns)
         return covariance
 
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
         """Return `count` draws, shape (draw, variable)."""
-        noise = rng.standard_normal((self._system.size, count))
-        return self._constrain(self._factor.colour(noise)).T
+        return self._colour(rng.standard_normal((self._system.size, count))).T
 
 
 def _check(problem: Problem) -> None:

@@ -43,8 +43,9 @@ def test_agrees_with_dense_algebra(shape):
     factor = Factor(Pattern(len(matrix), rows, columns), matrix[rows, columns])
 
     assert factor.log_det == pytest.approx(np.linalg.slogdet(matrix)[1])
-    np.testing.assert_allclose(factor.solve(right), inverse @ right, atol=1e-12)
-    np.testing.assert_allclose(factor.solve(right[:, 0]), inverse @ right[:, 0], atol=1e-12)
+    np.testing.assert_allclose(factor.colour(factor.whiten(right)), inverse @ right, atol=1e-12)
+    one = factor.colour(factor.whiten(right[:, 0]))
+    np.testing.assert_allclose(one, inverse @ right[:, 0], atol=1e-12)
     np.testing.assert_allclose(factor.selected_inverse(), inverse[rows, columns], atol=1e-12)
     root = factor.colour(np.eye(len(matrix)))
     np.testing.assert_allclose(root @ root.T, inverse, atol=1e-12)
