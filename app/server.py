@@ -1,5 +1,6 @@
 """Put the routes and the pages together into one FastAPI application."""
 
+from functools import cache
 from importlib import import_module
 from importlib.metadata import version
 from importlib.util import find_spec
@@ -24,13 +25,13 @@ _ROUTERS = [
     "api.outlook",
     "api.alerts",
     "api.webhooks",
-    "api.reports",
     "api.deaths",
     "api.temperature",
     "api.imports",
     "api.areas",
     "api.feeds",
     "api.jobs",
+    "pages.report.routes",
 ]
 
 _DESCRIPTION = """How many more people died than expected, for any weeks, areas, ages and sexes.
@@ -60,6 +61,9 @@ def create_app(
     app.state.database, app.state.settings, app.state.local = database, settings, local
     app.state.parameters = {}
     app.state.reads, app.state.replies = SharedReads(database), KeptReplies()
+    # Pages and reports check the key once, then read from the whole API without one.
+    is_whole = local and not only
+    app.state.local_app = cache(lambda: app if is_whole else create_app(database, settings, True))
     if not local:
         app.add_middleware(GZipMiddleware, compresslevel=1)
     answer_errors_as_problems(app)
@@ -73,5 +77,5 @@ def create_app(
     from app.pages.dashboard.routes import add_pages
 
     app.include_router(probes.router)
-    add_pages(app, lambda: app if local else create_app(database, settings, local=True))
+    add_pages(app, app.state.local_app)
     return app

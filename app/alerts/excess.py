@@ -8,9 +8,11 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cached_property, partial
 from itertools import compress
-from typing import Any
+from threading import Lock
+from typing import Any, NamedTuple
 
 import numpy as np
+from cachetools import LRUCache, cached
 from sqlalchemy import Connection
 
 from app.alerts.alert import (
@@ -23,6 +25,7 @@ from app.alerts.alert import (
     end_of,
     refresh_figures,
 )
+from app.alerts.episodes import spans
 from app.alerts.signals import (
     RECENT_WEEKS,
     Expectation,
@@ -44,7 +47,7 @@ from models.strata import ALL
 
 _MAX_AGE = timedelta(days=56)
 """A week that ended longer ago than this raises no alert."""
-_PUBLISHED_AFTER = timedelta(days=9)
+PUBLISHED_AFTER = timedelta(days=9)
 """The usual delay from the end of a week to its first count; assumed in replays."""
 _EPISODE_GAP = timedelta(weeks=RECENT_WEEKS)
 
@@ -62,6 +65,34 @@ def excess_changes(
         for alert in alerts
         if alert.is_open and alert.id not in changed and _last_day(alert) + _MAX_AGE < today
     ]
+
+
+class Signal(NamedTuple):
+    """An area's latest weeks in a row in which the rule finds an excess."""
+
+    area: str
+    age: str | None
+    """The widest age group with a signal in the last of these weeks; None for all ages."""
+    start: date
+    end: date
+
+
+@cached(
+    LRUCache(32),
+    key=lambda db, run, day: (db.engine.url, run.detail.id, run.detail.created_at, day),
+    lock=Lock(),
+)
+def recent_signals(db: Connection, run: Run, day: date) -> tuple[Signal, ...]:
+    """Return what the rule finds in a run's last weeks up to `day`. It needs the run's draws."""
+    recent, found = _RecentWeeks(db, run, day, day), []
+    groups = age_groups(run.frame.grid.strata)
+    labels, sizes = list(groups), np.array([len(members) for members in groups.values()])
+    for area, signals in recent.signals().items() if recent.weeks else ():
+        if weeks := spans(np.asarray(signals.is_signal.any(axis=1))):
+            group = int(np.argmax(signals.is_signal[weeks[-1][1]] * sizes))
+            first, last = (recent.weeks[i].columns for i in spans(signals.is_signal[:, group])[-1])
+            found.append(Signal(area, labels[group] if group else None, first["from"], last["to"]))
+    return tuple(found)
 
 
 def _last_day(alert: AlertDetail) -> date:
@@ -88,7 +119,7 @@ def _replayed(db: Connection, day: date) -> "_RecentWeeks | None":
         _RecentWeeks(db, run, day, day)
         for run in runs
         if run.detail.as_of and 0 <= (day - run.detail.as_of).days < 7
-    ] + [_RecentWeeks(db, run, day, day - _PUBLISHED_AFTER) for run in runs]
+    ] + [_RecentWeeks(db, run, day, day - PUBLISHED_AFTER) for run in runs]
     return next((recent for recent in found if recent.weeks), None)
 
 
@@ -123,13 +154,13 @@ class _RecentWeeks:
         )
         return observed + late.mean(axis=-1), Expectation.of(expected, late)
 
-    def changes(self, alerts: Sequence[AlertDetail]) -> Iterator[Change]:
+    def signals(self) -> dict[str, Signals]:
         frame = self.run.frame
         areas = watched_areas(list(frame.nodes), frame.geography)
-        signals_by_area = find_signals(
-            {area: self._counts(area) for area in areas}, frame.geography
-        )
-        for area, signals in signals_by_area.items():
+        return find_signals({area: self._counts(area) for area in areas}, frame.geography)
+
+    def changes(self, alerts: Sequence[AlertDetail]) -> Iterator[Change]:
+        for area, signals in self.signals().items():
             own = (alert for alert in alerts if alert.area == area)
             yield from self._of_area(area, signals, max(own, key=_last_day, default=None))
 

@@ -5,12 +5,20 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cached_property
 from threading import Lock
+from typing import NamedTuple
 
 import numpy as np
 from cachetools import LRUCache, cached
 from sqlalchemy import Connection
 
-from app.alerts.episodes import MIN_SUMMERS, HeatRule, daily_levels, level_rule, percentile_rule
+from app.alerts.episodes import (
+    MIN_SUMMERS,
+    HeatRule,
+    daily_levels,
+    find_episodes,
+    level_rule,
+    percentile_rule,
+)
 from app.alerts.heat_lifecycle import AreaTemperatures
 from app.geography.profile import home
 from app.geography.tree import Level
@@ -143,6 +151,35 @@ class Weather:
 
     def is_measured(self, column: int, first: int, last: int) -> Bools:
         return np.isfinite(self._measured_c[max(first, 0) : last + 1, column])
+
+
+class HeatSpell(NamedTuple):
+    area: str
+    level: int
+    start: date
+    end: date
+
+
+@cached(
+    LRUCache(16),
+    key=lambda weather, until: (
+        weather.snapshot.database,
+        weather.snapshot.version,
+        weather.snapshot.as_of,
+        weather.today,
+        until,
+    ),
+    lock=Lock(),
+)
+def heat_spells(weather: Weather, until: date) -> tuple[HeatSpell, ...]:
+    """Return every area's episodes under the rule that has levels, from the days up to `until`."""
+    found = []
+    for column, area in enumerate(weather.areas):
+        if rule := weather.level_rule(column):
+            temp_c = weather.series(column, rule).temp_c[: weather.position(until) + 1]
+            for first, last, level in find_episodes(rule, temp_c):
+                found.append(HeatSpell(area, level or 1, weather.day(first), weather.day(last)))
+    return tuple(found)
 
 
 def extrapolated_days(heat: Heat, area: str, temp_c: Floats) -> Bools:

@@ -53,6 +53,8 @@ class Cell:
     """In small print below: an interval, say."""
     tone: Tone = "plain"
     href: str | None = None
+    links: Mapping[str, str] = field(default_factory=dict)
+    """Addresses by label, which a page shows in place of `text`."""
 
 
 @dataclass(frozen=True)

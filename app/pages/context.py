@@ -6,12 +6,13 @@ from typing import Any
 from urllib.parse import quote
 
 from app import clock
+from app.errors import ParameterError, UserError
 from app.geography.profile import LevelWords, home
 from app.geography.tree import Geography
 from app.inputs.areas import load_geography
 from app.language.translator import Translator, translatable
 from app.pages.blocks import Notice
-from app.pages.client import ApiClient, RefusalError, address
+from app.pages.client import ApiClient, address
 from app.results.reports import Language
 from app.store.database import Database
 
@@ -37,7 +38,7 @@ class Context:
         self.today = clock.today()
         self.root = ""
         """The way from this page up to the service's root, such as `../`."""
-        self.lang = None if language == "en" else language
+        self.lang: Language | None = None if language == "en" else language
         """The `lang` that links must carry to keep the language."""
         self.refresh_seconds: int | None = None
         """Set by a page that waits for something, so that the browser loads it again."""
@@ -53,6 +54,13 @@ class Context:
         if area in home().geography.areas:
             return self.say.given(home().geography.areas[area].name)
         return self.geography.areas[area].name if area in self.geography.areas else area
+
+    def resolve(self, name: str) -> str:
+        """Return the code of one area that is given by any of its names."""
+        try:
+            return self.geography.resolve(name)
+        except ValueError as error:
+            raise ParameterError("area", str(error)) from None
 
     def place(self, areas: Sequence[str], within: str | None = None) -> str:
         """Name a sum of areas. It takes a larger area's name only if it covers all of it."""
@@ -96,10 +104,14 @@ class Context:
 
         The page repeats that figure at its top. A past week that is being shown is kept.
         """
-        return self.link(f"areas/{quote(code, safe='')}", **period, week=self.query.get("week"))
+        return self.link(area_path(code), **{"week": self.query.get("week")} | period)
 
 
-def refusal(context: Context, error: RefusalError) -> Notice:
+def area_path(code: str) -> str:
+    return f"areas/{quote(code, safe='')}"
+
+
+def refusal(context: Context, error: UserError) -> Notice:
     """Return the notice that stands in for numbers when the API refuses the reader's choice."""
     if error.status >= 500:
         raise error

@@ -42,10 +42,16 @@ class Report:
         return ". ".join(self.summaries["en"][:2])
 
     def file_name(self, format: Format, language: Language) -> str:
-        suffix = f"-{language}" if format in TRANSLATED else ""
-        prefix = "simulated-" if self.simulated else ""
-        area = "-" + re.sub(r"[^A-Za-z0-9]", "_", self.area) if self.area else ""
-        return f"{prefix}excesswatch{area}-{self.week}{suffix}.{format}"
+        return file_name(self.week, self.area, self.simulated, format, language)
+
+
+def file_name(
+    week: str, area: str | None, simulated: bool, format: Format, language: Language
+) -> str:
+    prefix = "simulated-" if simulated else ""
+    place = "-" + re.sub(r"[^A-Za-z0-9]", "_", area) if area else ""
+    suffix = f"-{language}" if format in TRANSLATED else ""
+    return f"{prefix}excesswatch{place}-{week}{suffix}.{format}"
 
 
 def add_report(

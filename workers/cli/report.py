@@ -23,6 +23,12 @@ def report(
     publish: Annotated[
         bool, typer.Option("--publish", help="Keep it at /v1/reports, announce it and mail it.")
     ] = False,
+    area: Annotated[
+        str | None, typer.Option(metavar="CODE", help="One area's report; a name also does.")
+    ] = None,
+    week: Annotated[
+        str | None, typer.Option(metavar="2022-W29", help="An earlier week of the run.")
+    ] = None,
 ) -> None:
     """Write the Tuesday report. Without --out, a pipe gets its HTML and a terminal its summary."""
     from app.language.translator import LANGUAGES
@@ -39,9 +45,12 @@ def report(
     format = next((name for name in MEDIA_TYPES if f".{name}" == ending), None)
     if format is None:
         raise ParameterError("out", f"{out} must end in .html, .pdf, .csv or .xlsx")
+    if publish and (area or week):
+        cause = "only a run's own report is kept, so leave out --area and --week"
+        raise ParameterError("publish", f"{cause}; an area's report is mailed to its subscribers")
     settings = Settings()
     database = open_database(settings)
-    edition = Edition(open_client(database, settings), run, language)
+    edition = Edition(open_client(database, settings), run, language, area, week)
     if out:
         try:
             out.write_bytes(edition.file(format))

@@ -12,12 +12,13 @@ from fastapi.staticfiles import StaticFiles
 from sqlalchemy.exc import DBAPIError
 from starlette.datastructures import FormData
 
+from app.errors import NotFoundError, ParameterError
 from app.http.access import GUARDED, NEVER_PUBLIC, OWN_FORM
 from app.jobs.job import notify_nobody
 from app.language.translator import translatable
 from app.pages.blocks import Block, Notice
 from app.pages.client import RefusalError
-from app.pages.context import Context
+from app.pages.context import Context, area_path
 from app.pages.dashboard.api_reference import routes_by_tag
 from app.pages.dashboard.errors import show_errors_as_pages
 from app.pages.dashboard.reply import context_of, has_simulated_data, reply
@@ -25,8 +26,10 @@ from app.pages.forms import job, upload
 from app.pages.sections import service
 from app.pages.sections.accuracy import accuracy_page
 from app.pages.sections.alerts import alerts_page
+from app.pages.sections.area import area_page
 from app.pages.sections.explorer import explorer_page
-from app.pages.sections.overview import heat_page, overview_page
+from app.pages.sections.heat import heat_page
+from app.pages.sections.overview import overview_page
 from app.pages.sections.pandemic import pandemic_page
 
 _MOST_FIELDS = 100
@@ -85,6 +88,18 @@ def add_pages(app: FastAPI, make_local_app: Callable[[], FastAPI]) -> None:
     for path, page in PAGES.items():
         add(path, page)
 
+    @app.api_route(
+        "/areas/{name}", methods=["GET", "HEAD"], dependencies=[GUARDED], include_in_schema=False
+    )
+    def area(request: Request, name: str) -> Response:
+        context = context_of(request, local_app())
+        try:
+            code = context.resolve(name)
+        except ParameterError as error:
+            raise NotFoundError(error.cause) from None
+        page = _Page(context.name(code), partial(area_page, code=code))
+        return _page_reply(context, area_path(code), page, page.build(context))
+
     @app.get("/docs", include_in_schema=False)
     def docs(request: Request) -> HTMLResponse:
         context, document, simulated = context_of(request, local_app()), app.openapi(), False
@@ -121,7 +136,7 @@ def _act(context: Context, path: str, page: _Page, form: FormData) -> Response:
 
 
 def _page_reply(context: Context, path: str, page: _Page, blocks: list[Block]) -> HTMLResponse:
-    title, simulated = context.say(page.title), has_simulated_data(context)
+    title, simulated = context.say.given(page.title), has_simulated_data(context)
     return reply(
         context, path, _MENU, "dashboard.html", blocks=blocks, title=title, simulated=simulated
     )

@@ -1,4 +1,4 @@
-"""The report of one run in one language."""
+"""The report of one run in one language, for the country or for an area."""
 
 from dataclasses import replace
 from email.message import EmailMessage
@@ -15,13 +15,18 @@ from app.pages.report.mail import ATTACHED, compose
 from app.pages.report.pdf import to_pdf
 from app.pages.sections.overview import report_blocks
 from app.pages.sections.weekly import Weekly
-from app.results.reports import Format, Language, Report
+from app.results.reports import Format, Language, Report, file_name
 from models.periods import week_label
 
 
 class Edition:
     def __init__(
-        self, api: ApiClient, run: str | int, language: Language, area: str | None = None
+        self,
+        api: ApiClient,
+        run: str | int,
+        language: Language,
+        area: str | None = None,
+        week: str | None = None,
     ) -> None:
         found = api.run(run)
         if found is None:
@@ -29,11 +34,14 @@ class Edition:
             raise NotFoundError(f"there is no {which} to report on: `excesswatch run` makes one")
         if found.kind != "weekly":
             raise ParameterError("run", f"run {found.id} is a {found.kind} study, not a weekly run")
-        self.run, self.area, self._context = found, area, Context(api, language)
-        weekly, say = Weekly(self._context, found, area), self._context.say
+        self.run, self._context = found, Context(api, language)
+        weekly, say = Weekly.chosen(self._context, found, area, week), self._context.say
+        self.area = weekly.asked
         self.week = week_label(weekly.end)
         self.blocks = report_blocks(weekly)
         self.title = say("Mortality report, {week}", week=say.week(weekly.end))
+        if self.area:
+            self.title = f"{self._context.name(self.area)} · {self.title}"
         self._banner = say("Simulated data: none of these deaths or temperatures is real.")
         made = say("Run {run}; report made on {time}.", run=found.id, time=say.moment(clock.now()))
         origin = say("Computed by excesswatch. These are not official statistics or warnings.")
@@ -55,7 +63,7 @@ class Edition:
                 case Notice():
                     lines.append(block.text)
                 case Bullets():
-                    lines += block.items
+                    lines.append("\n".join([block.title, *block.items]))
                 case Cards():
                     lines += [f"{title}: {c.text}\n{c.note}" for title, c in block.cards.items()]
         return [*lines, *([self._banner] if self.run.simulated else []), self._imprint]
@@ -78,6 +86,10 @@ class Edition:
     @cached_property
     def _figures(self) -> figures.Figures:
         return figures.collect(self._context, self.blocks, self.run.simulated)
+
+    def file_name(self, format: Format) -> str:
+        language = self._context.say.language
+        return file_name(self.week, self.area, self.run.simulated, format, language)
 
     def file(self, format: Format) -> bytes:
         say, imprint, simulated = self._context.say, self._imprint, self.run.simulated

@@ -1,6 +1,7 @@
 """The alerts page, and the overview's section of open alerts."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import groupby
 from typing import get_args
 
@@ -31,8 +32,18 @@ _OVER = {
 }
 
 
-def _open(context: Context) -> ApiReply:
-    return context.api.table("alerts", status=OPEN)
+def open_alerts(context: Context, area: str | None = None) -> ApiReply:
+    """With `area`, those of the areas within and around it too."""
+    return context.api.table("alerts", status=OPEN, area=area)
+
+
+def alert_link(context: Context, row: Row) -> str | None:
+    """Return the page of an alert's area, at the alert's days or, for open heat, its outlook."""
+    if not row["area"]:
+        return None
+    if row["kind"] == "heat" and row["status"] in OPEN:
+        return f"{context.area_link(row['area'])}#heat"
+    return context.area_link(row["area"], from_=row["start"], to=row["end"])
 
 
 def _urgency(row: Row) -> tuple[float, ...]:
@@ -85,37 +96,47 @@ def _table(context: Context, reply: ApiReply, rows: Sequence[Row]) -> TableBlock
             last = _figures(context, row)
         return [
             _title(say, [row]),
-            Cell(area, ", ".join(map(say.age, row["ages"]))),
+            Cell(area, ", ".join(map(say.age, row["ages"])), href=alert_link(context, row)),
             last,
         ]
 
-    columns = [say("Alert"), say("Area"), say("State") if is_over else say("Details")]
+    heading = context.level_words(row["area"] for row in rows).heading
+    columns = [say("Alert"), heading, say("State") if is_over else say("Details")]
     title, table = "" if is_over else say("Open alerts"), list(map(cells, rows))
     note = "" if is_over else f"{_caveat(say)} {say('Ranges are 95% intervals.')}"
     return TableBlock(title, columns, table, {"alerts": reply}, note, 3, _UNFOLDED)
 
 
-def open_section(context: Context) -> list[Block]:
-    """A row for each rule and level, since one heatwave raises an alert in every area."""
-    say, reply = context.say, _open(context)
-    if not reply.rows:
-        return [Section(say("Open alerts"), [Text(say("No alert is open."))])]
+def grouped(context: Context, rows: Sequence[Row]) -> list[list[Cell]]:
+    """A title and the places for each rule and level, since one heatwave alerts every area."""
+    say = context.say
 
     def cells(alerts: list[Row]) -> list[Cell]:
         names = [context.name(row["area"]) if row["area"] else row["subject"] for row in alerts]
         listed = say.list([name for name in dict.fromkeys(names) if name], _MAX_NAMED)
-        return [_title(say, alerts), Cell(listed or UNKNOWN)]
+        hrefs = (alert_link(context, row) for row in alerts if len(alerts) <= _UNFOLDED)
+        links = {name: href for name, href in zip(names, hrefs, strict=False) if href}
+        return [_title(say, alerts), Cell(listed or UNKNOWN, links=links)]
 
-    groups = groupby(sorted(reply.rows, key=_urgency), lambda row: (row["rule"], row["level"]))
-    rows = [cells(list(alerts)) for _, alerts in groups]
-    table = TableBlock(
-        "", [say("Alert"), say("Concerns")], rows, {"alerts": reply}, _caveat(say), 2
-    )
-    return [Section(say("Open alerts"), [table, Links({say("Details"): context.link("alerts")})])]
+    groups = groupby(sorted(rows, key=_urgency), lambda row: (row["rule"], row["level"]))
+    return [cells(list(alerts)) for _, alerts in groups]
+
+
+def open_section(context: Context, area: str | None = None) -> list[Block]:
+    say, reply = context.say, open_alerts(context, area)
+    title = say("Open alerts")
+    if not reply.rows:
+        return [Text(say("No alert is open."))]
+    if area:
+        table = replace(_table(context, reply, sorted(reply.rows, key=_urgency)), title="")
+        return [Section(title, [table], "alerts")]
+    columns, rows = [say("Alert"), say("Concerns")], grouped(context, reply.rows)
+    table = TableBlock("", columns, rows, {"alerts": reply}, _caveat(say), 2)
+    return [Section(title, [table, Links({say("Details"): context.link("alerts")})], "alerts")]
 
 
 def alerts_page(context: Context) -> list[Block]:
-    say, current = context.say, _open(context)
+    say, current = context.say, open_alerts(context)
     closed = context.api.table("alerts", limit=_MAX_CLOSED, status=list(_OVER))
     blocks: list[Block] = [Text(say("No alert is open."))]
     if current.rows:

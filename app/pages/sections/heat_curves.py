@@ -163,7 +163,10 @@ def _modifiers(say: Translator, reply: ApiReply) -> TableBlock:
 def heat_so_far(weekly: Weekly) -> list[Block]:
     """The newest summer's heat deaths, as the weekly run estimated them."""
     context, say = weekly.context, weekly.context.say
-    reply = context.api.table_if_any("heat/burden", run=weekly.run.id)
+    days = weekly.year_so_far if weekly.until else {}
+    reply = context.api.table_if_any("heat/burden", **weekly.scope, **days)
+    if reply is None and weekly.until:
+        return []
     if reply is None:
         text = say("Heat deaths are not estimated in this run: they need a heat study before it.")
         return [Text(text)]
@@ -172,7 +175,7 @@ def heat_so_far(weekly: Weekly) -> list[Block]:
         say("Days without a count or a temperature are left out.") if row["unknown_cells"] else ""
     )
     table = TableBlock(
-        say("Heat deaths so far"),
+        f"{say('Heat deaths so far')} · {context.place(weekly.run.areas, weekly.area)}",
         [say("Period"), *_burden_columns(say)],
         [[Cell(weekly.span(row), say.age(row["age"])), *_burden(say, row)]],
         {"heat_so_far": reply},

@@ -13,15 +13,22 @@ from app.pages.charts.heat import LEVEL_COLOURS, judged_c, outlook_chart
 from app.pages.charts.maps import Patch
 from app.pages.client import ApiReply
 from app.pages.context import Context
-from app.pages.marks import LegendKey
+from app.pages.marks import INK, LegendKey
+from app.pages.sections.alerts import open_alerts
 from app.pages.sections.areas import draw_map
 from app.results.rows import Row
 
 _MAX_CHARTED, _MAX_LISTED = 7, 500
 
 
-def forecast(context: Context) -> ApiReply | None:
-    return context.api.table_if_any("heat/outlook")
+def forecast(context: Context, area: str | None = None) -> ApiReply | None:
+    return context.api.table_if_any("heat/outlook", area=area)
+
+
+def _heat_alerts(context: Context, area: str | None) -> list[Row]:
+    """Some are open below level 2: other rules have lower thresholds, and an alert is kept until
+    it is clearly cooler."""
+    return [row for row in open_alerts(context, area).rows if row["kind"] == "heat"]
 
 
 def _by_area(reply: ApiReply) -> dict[str, list[Row]]:
@@ -44,64 +51,99 @@ def _span(say: Translator, rows: list[Row]) -> str:
 def _level(say: Translator, level: int | None) -> str:
     if not level:
         return say("Unknown")
-    return say("Level {level}", level=level) if level > 1 else say("No heat")
+    return say("Level {level}", level=level) if level > 1 else say("Below level 2")
 
 
-def _verdict(context: Context, reply: ApiReply) -> Cell:
-    say, (level, peak) = context.say, _peak(reply.rows)
-    if level <= 1:
-        note = say(
-            "{span}: daily means up to {celsius} ({areas}).",
-            span=_span(say, reply.rows),
-            celsius=say.celsius(peak),
-            areas=context.place(list(_by_area(reply))),
-        )
-        if not all(row["level"] for row in reply.rows):
-            return Cell(say("Unknown"), note, "warning", "#heat")
-        return Cell(say("No heat ahead"), note, href="#heat")
-    hot = {area: rows for area, rows in _by_area(reply).items() if _peak(rows)[0] > 1}
+def _summary(context: Context, reply: ApiReply, area: str | None) -> Cell:
+    say, (level, peak), areas = context.say, _peak(reply.rows), _by_area(reply)
+    if level > 1:
+        days = {n: [row for row in reply.rows if row["level"] == n] for n in (4, 3, 2)}
+        notes = [
+            say(
+                "Level {level}, {span}: {areas}.",
+                level=n,
+                span=_span(say, [row for row in days[n] if row["area"] in hot]),
+                areas=say.list(list(map(context.name, hot)), most=3),
+            )
+            for n in days
+            if (hot := [code for code, rows in areas.items() if _peak(rows)[0] == n])
+        ]
+        return Cell(say("Heat up to level {level}", level=level), " ".join(notes), "high", "#heat")
     note = say(
-        "{span}: {areas}.",
-        span=_span(say, [row for row in reply.rows if (row["level"] or 0) > 1]),
-        areas=say.list(list(map(context.name, hot)), most=3),
+        "{span}: daily means up to {celsius} ({areas}).",
+        span=_span(say, reply.rows),
+        celsius=say.celsius(peak),
+        areas=context.place(list(areas)),
     )
-    return Cell(say("Heat up to level {level}", level=level), note, "high", "#heat")
+    if not all(row["level"] for row in reply.rows):
+        return Cell(say("Unknown"), note, "warning", "#heat")
+    if _heat_alerts(context, area):
+        return Cell(say("Below level 2, but a heat alert is open"), note, "warning", "#heat")
+    return Cell(say("No heat ahead"), note, href="#heat")
 
 
-def heat_card(context: Context) -> dict[str, Cell]:
-    say, reply = context.say, forecast(context)
+def heat_card(context: Context, area: str | None = None) -> dict[str, Cell]:
+    say, reply = context.say, forecast(context, area)
     unknown = Cell(say("Unknown"), say("There is no current forecast."), href="#heat")
-    return {say("Heat in the coming days"): _verdict(context, reply) if reply else unknown}
+    return {say("Heat in the coming days"): _summary(context, reply, area) if reply else unknown}
 
 
-def outlook_blocks(context: Context, always_chart: bool = False) -> list[Block]:
-    say, reply = context.say, forecast(context)
+def outlook_blocks(
+    context: Context, area: str | None = None, always_chart: bool = False
+) -> list[Block]:
+    say, reply = context.say, forecast(context, area)
     if reply is None:
         text = say("There is no current forecast, so it is not known whether heat is coming.")
         return [Notice(text, "excesswatch fetch forecast", "plain")]
-    verdict = _verdict(context, reply)
+    summary = _summary(context, reply, area)
     oldest = min(row["forecast_on"] for row in reply.rows)
     issued = say("The forecast is from {day}.", day=say.day(oldest))
-    sentence = Text(f"{verdict.text}. {verdict.note} {issued}")
+    sentence = Text(f"{summary.text}. {summary.note} {issued}")
     lead = [sentence, *_unknown_notice(context, reply), *_extrapolation_notice(context, reply)]
     meaning = Text(_meaning(say), small=True)
-    if verdict.tone == "plain" and not always_chart:
+    if summary.tone == "plain" and not always_chart:
         return lead if home().heat.temp_c else [*lead, meaning]
-    areas, span = _by_area(reply), _span(say, reply.rows)
+    areas = _by_area(reply)
     levels = dict.fromkeys([1, 2, 3, 4, *(row["level"] for row in reply.rows)])
     keys = [LegendKey(_level(say, level), "box", LEVEL_COLOURS[level]) for level in levels]
-    charted = {context.name(area): rows for area, rows in list(areas.items())[:_MAX_CHARTED]}
+    charted = {context.name(code): rows for code, rows in list(areas.items())[:_MAX_CHARTED]}
     chart = outlook_chart(say, charted)
     chart.keys += keys
     title = say("Day by day") if len(charted) == len(areas) else say("The hottest areas, by day")
     subtitle = say("Daily mean in °C, rounded down")
     data = {"outlook": reply}
     figures = [Figure(title, subtitle, chart, data, _numbers(context, reply))]
-    patches = {area: _patch(context, area, rows) for area, rows in areas.items()}
-    drawing, note = draw_map(context, patches, keys)
-    if len(areas) > 1 and drawing:
-        figures.insert(0, Figure(say("Highest level ahead"), span, drawing, data, note=note))
+    if len(areas) > 1 and not area:
+        figures[:0] = _map(context, reply, keys)
     return [*lead, Beside(figures), meaning]
+
+
+def _map(context: Context, reply: ApiReply, keys: list[LegendKey]) -> list[Figure]:
+    """Colours are the forecast's levels, and a frame marks an open heat alert of any rule."""
+    say, alerted = context.say, {row["area"] for row in _heat_alerts(context, None)}
+    label = say("A heat alert is open")
+
+    def patch(area: str, rows: list[Row]) -> Patch:
+        (level, peak), is_alerted = _peak(rows), area in alerted
+        tooltip = f"{context.name(area)}: {_level(say, level)}, {say.celsius(peak)}"
+        return Patch(
+            LEVEL_COLOURS[level or None],
+            str(level) if level > 1 else "!" if is_alerted else "",
+            f"{tooltip}. {label}" if is_alerted else tooltip,
+            framed=is_alerted,
+        )
+
+    areas = _by_area(reply)
+    patches = {area: patch(area, rows) for area, rows in areas.items()}
+    keys = [*keys, LegendKey(label, "frame", INK)] if alerted else keys
+    drawing, note = draw_map(context, patches, keys)
+    if any(_peak(areas[area])[0] <= 1 for area in alerted & areas.keys()):
+        note += " " + say(
+            "“!” marks an alert below level 2. It comes from a lower threshold, such as the summer "
+            "study’s, or is kept until it is clearly cooler."
+        )
+    title, span = say("Highest level ahead"), _span(say, reply.rows)
+    return [Figure(title, span, drawing, {"outlook": reply}, note=note.strip())] if drawing else []
 
 
 def _meaning(say: Translator) -> str:
@@ -159,12 +201,6 @@ def _heat_deaths(say: Translator, row: Row) -> Cell:
     return Cell(count, interval)
 
 
-def _patch(context: Context, area: str, rows: list[Row]) -> Patch:
-    say, (level, peak) = context.say, _peak(rows)
-    tooltip = f"{context.name(area)}: {_level(say, level)}, {say.celsius(peak)}"
-    return Patch(LEVEL_COLOURS[level or None], str(level) if level > 1 else "", tooltip)
-
-
 def _thresholds(say: Translator, row: Row) -> str:
     if row.get("threshold_c") is None:
         return ""
@@ -176,13 +212,18 @@ def _numbers(context: Context, reply: ApiReply) -> TableBlock:
     say, rows = context.say, [row for days in _by_area(reply).values() for row in days]
     cells = [
         [
-            Cell(context.name(row["area"]), say.day(row["date"], "MMMEd")),
+            Cell(
+                context.name(row["area"]),
+                say.day(row["date"], "MMMEd"),
+                href=f"{context.area_link(row['area'])}#heat",
+            ),
             Cell(say.celsius(judged_c(row))),
             Cell(_level(say, row["level"]), _thresholds(say, row)),
             _heat_deaths(say, row),
         ]
         for row in rows[:_MAX_LISTED]
     ]
-    columns = [say("Area"), say("Daily mean"), say("Level"), say("Heat deaths to expect")]
+    heading = context.level_words(row["area"] for row in rows).heading
+    columns = [heading, say("Daily mean"), say("Level"), say("Heat deaths to expect")]
     whose = f"{say('Heat deaths')} · {say.age(*reply.run['ages'])}" if reply.run else ""
     return TableBlock("", columns, cells, note=whose)

@@ -1,14 +1,18 @@
-"""Put sections together into the overview page, the heat page and the report."""
+"""Put sections together into the overview and the report."""
 
-from app.pages.blocks import Block, Cards, Form, Notice, Section
-from app.pages.context import Context
-from app.pages.sections import choices, deaths, outlook, summary
+from app.errors import ParameterError
+from app.pages.blocks import Block, Cards, Links, Notice, Section
+from app.pages.context import Context, refusal
+from app.pages.sections import country, deaths, findings, outlook, summary
 from app.pages.sections.alerts import open_section
 from app.pages.sections.areas import areas_section
-from app.pages.sections.heat_curves import curves_section, heat_so_far
+from app.pages.sections.changes import changes
+from app.pages.sections.heat_curves import heat_so_far
 from app.pages.sections.provenance import data_warnings, provenance_section, revisions_section
-from app.pages.sections.summer import heatwaves_section
+from app.pages.sections.verdict import verdict
 from app.pages.sections.weekly import Weekly
+
+_MAX_LINKED = 40
 
 
 def no_run(context: Context) -> list[Block]:
@@ -22,19 +26,31 @@ def no_run(context: Context) -> list[Block]:
 
 
 def report_blocks(weekly: Weekly) -> list[Block]:
-    """Return the whole report. Only the live run gets today's forecast, alerts and feeds."""
-    context, is_live = weekly.context, weekly.is_live
-    heat = [*(outlook.outlook_blocks(context) if is_live else []), *heat_so_far(weekly)]
+    """Return the whole report, for the country or an area: what to act on, why, then the detail.
+
+    Only the live run gets today's forecast, alerts and feeds.
+    """
+    context, is_live, area = weekly.context, weekly.is_live, weekly.asked
+    ahead = outlook.outlook_blocks(context, area) if is_live else []
+    heat = Section(context.say("Heat"), [*ahead, *heat_so_far(weekly)], "heat")
+    is_hot = is_live and bool(findings.worst(findings.heat_ahead(weekly)))
     return [
-        summary.headline(weekly),
+        verdict(weekly),
         *summary.caveats(weekly),
         *(data_warnings(context) if is_live else []),
-        Cards(summary.death_cards(weekly) | (outlook.heat_card(context) if is_live else {})),
+        Cards(
+            summary.death_cards(weekly)
+            | country.country_card(weekly)
+            | (outlook.heat_card(context, area) if is_live else {})
+        ),
+        changes(weekly),
+        *(open_section(context, area) if is_live else []),
+        *([heat] if is_hot else []),
         *deaths.deaths_figure(weekly),
-        *deaths.ages_section(weekly),
+        *country.country_section(weekly),
         *areas_section(weekly),
-        Section(context.say("Heat"), heat, "heat"),
-        *(open_section(context) if is_live else []),
+        *([] if is_hot else [heat]),
+        *deaths.ages_section(weekly),
         *deaths.year_section(weekly),
         *deaths.influenza_section(weekly),
         *deaths.monitor_section(weekly),
@@ -44,21 +60,17 @@ def report_blocks(weekly: Weekly) -> list[Block]:
 
 
 def overview_page(context: Context) -> list[Block]:
-    if run := context.api.run("weekly"):
-        return report_blocks(Weekly(context, run))
-    # Heat is forecast, and warned of, without any model.
-    heat = outlook.outlook_blocks(context) if outlook.forecast(context) else []
-    return [*no_run(context), *heat]
-
-
-def heat_page(context: Context) -> list[Block]:
-    say, api = context.say, context.api
-    blocks = outlook.outlook_blocks(context, always_chart=True)
-    if weekly := api.run("weekly"):
-        blocks += heat_so_far(Weekly(context, weekly))
-    summer = api.run("summer")
-    if study := api.run("heat") or summer:
-        ages = [choices.age_field(context, summer)] if summer else []
-        form = Form([choices.area_field(context, study), *ages], "studies")
-        blocks.append(Section(say("What past summers show"), [form]))
-    return [*blocks, *heatwaves_section(context), *curves_section(context)]
+    if not (run := context.api.run("weekly")):
+        # Heat is forecast, and warned of, without any model.
+        heat = outlook.outlook_blocks(context) if outlook.forecast(context) else []
+        return [*no_run(context), *heat]
+    try:
+        weekly = Weekly.chosen(context, run, None, context.query.get("week"))
+    except ParameterError as error:
+        return [refusal(context, error)]
+    blocks = report_blocks(weekly)
+    if 1 < len(run.areas) <= _MAX_LINKED:
+        named = sorted((context.name(area), context.area_link(area)) for area in run.areas)
+        cards = next(n for n, block in enumerate(blocks) if isinstance(block, Cards))
+        blocks.insert(cards + 1, Links(dict(named)))
+    return blocks

@@ -1,7 +1,5 @@
 """The end of the report: revisions since last week, the method, and the sources of the data."""
 
-from datetime import timedelta
-
 from app.geography.profile import home
 from app.inputs.releases import IS_HELD, list_releases
 from app.inputs.stored_tables import Reach, reach
@@ -11,9 +9,7 @@ from app.pages.blocks import Block, Bullets, Cell, Notice, Section, TableBlock, 
 from app.pages.context import Context
 from app.pages.sections.rows import excess_cell, period, whole_weeks
 from app.pages.sections.weekly import Weekly
-from app.results.reports import run_before
 from app.results.rows import Row
-from app.results.run import RunDetail
 from models.periods import week_label
 
 _MEASURES: dict[Measure, str] = {
@@ -105,19 +101,6 @@ def provenance_section(weekly: Weekly) -> list[Block]:
 
 
 _SHOWN_WEEKS = 5
-_MAX_WEEKS_APART = 5
-
-
-def _earlier(weekly: Weekly) -> RunDetail | None:
-    """Only a recent run of the same people can be compared."""
-    context = weekly.context
-    with context.database.read() as db:
-        found = run_before(db, weekly.end - timedelta(weekly.end.weekday()))
-    before = context.api.run(found) if found else None
-    if not before or not before.observed_to:
-        return None
-    is_recent = weekly.end - before.observed_to <= timedelta(weeks=_MAX_WEEKS_APART)
-    return before if is_recent and Weekly(context, before).place == weekly.place else None
 
 
 def revisions_section(weekly: Weekly) -> list[Block]:
@@ -126,12 +109,11 @@ def revisions_section(weekly: Weekly) -> list[Block]:
     nothing: list[Block] = [
         Section(title, [Text(say("There is no run of the weeks before to compare with."))])
     ]
-    if (before := _earlier(weekly)) is None:
+    if (earlier := weekly.earlier) is None:
         return nothing
-    earlier = Weekly(weekly.context, before)
     window = earlier.last_weeks(_SHOWN_WEEKS)
-    then, now = earlier.excess(**window), weekly.excess_if_any(**window)
-    if now is None:
+    then, now = earlier.excess_if_any(**window), weekly.excess_if_any(**window)
+    if then is None or now is None:
         return nothing
     old = {row["week"]: row for row in whole_weeks(then.rows)}
     rows = [_cells(say, old[row["week"]], row) for row in now.rows[::-1] if row["week"] in old]

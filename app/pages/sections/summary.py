@@ -1,69 +1,19 @@
-"""The top of the overview and the report: the headline, its caveats, and the summary cards."""
-
-from scipy.special import bdtrc
+"""Under the verdict: what to know before trusting it, and the summary cards."""
 
 from app.language.translator import UNKNOWN, Translator
-from app.pages.blocks import Block, Bullets, Cell, Headline, Notice
+from app.pages.blocks import Block, Bullets, Cell, Notice
 from app.pages.charts.series import interval_side, side_labels
 from app.pages.client import last_day
 from app.pages.context import Context
+from app.pages.sections import findings
 from app.pages.sections.areas import recent_by_area
-from app.pages.sections.rows import TONES, deaths, expected, interval_note
-from app.pages.sections.weekly import RECENT_WEEKS, Weekly
+from app.pages.sections.rows import TONES, interval_note
+from app.pages.sections.weekly import RECENT_WEEKS, Weekly, counted_notice
 from app.results.rows import Row
 from app.results.run import RunDetail
 
 _OLD_AFTER_DAYS = 17
 """A week's deaths come out nine days after it ends, and the next week's seven days later."""
-# Probabilities of an excess: from the first a week is called high, and from the second an area is
-# never put down to chance.
-_LIKELY, _BEYOND_DOUBT = 0.9, 0.999
-# One area in 40 lies above its 95% range by chance; a count of them is notable if this rare.
-_ABOVE_BY_CHANCE, _RARE = 0.025, 0.05
-
-
-def headline(weekly: Weekly) -> Headline:
-    say, row = weekly.context.say, weekly.newest
-    if row is None:
-        return Headline(
-            f"{weekly.place} · {say.week(weekly.end)}",
-            say("It is not known whether more people died than expected"),
-            say("No recent week has counts for all areas and ages."),
-            "warning",
-        )
-    scope = f"{weekly.place} · {say.week(last_day(row))} ({weekly.span(row)})"
-    return Headline(scope, _verdict(say, row), _detail(say, row), TONES[interval_side(row)])
-
-
-def _verdict(say: Translator, row: Row) -> str:
-    if interval_side(row) > 0:
-        return say("More people died than expected")
-    if interval_side(row) < 0:
-        return say("Fewer people died than expected")
-    if row["p_excess"] >= _LIKELY:
-        return say("Deaths were high, but still within the expected range")
-    return say("Deaths were within the expected range")
-
-
-def _detail(say: Translator, row: Row) -> str:
-    counts = {"deaths": deaths(say, row), "expected": expected(say, row)}
-    if row["complete"]:
-        first = say("There were {deaths} deaths, against {expected} expected.", **counts)
-    else:
-        first = say(
-            "There were about {deaths} deaths ({registered} registered so far), "
-            "against {expected} expected.",
-            registered=say.number(row["observed"]),
-            **counts,
-        )
-    excess, interval = say.estimate(row, "excess", signed=True)
-    second = say(
-        "The difference is {excess} ({relative}), with a 95% interval of {interval}.",
-        excess=excess,
-        relative=say.estimate(row, "relative_excess", signed=True, percent=True)[0],
-        interval=interval,
-    )
-    return f"{first} {second}"
 
 
 def caveats(weekly: Weekly) -> list[Block]:
@@ -71,7 +21,13 @@ def caveats(weekly: Weekly) -> list[Block]:
     texts = []
     if run.as_of:
         texts.append(say("This replays what was known on {day}.", day=say.day(run.as_of)))
-    if (age := ((run.as_of or weekly.context.today) - weekly.end).days) > _OLD_AFTER_DAYS:
+    if weekly.until:
+        text = say(
+            "This is a past week, with the counts as they are known now, and the heat up to {day}.",
+            day=say.day(findings.report_day(weekly)),
+        )
+        texts.append(text)
+    elif (age := ((run.as_of or weekly.context.today) - weekly.end).days) > _OLD_AFTER_DAYS:
         texts.append(
             say(
                 "These figures are old: they end on {day}, {count} days ago, "
@@ -87,7 +43,10 @@ def caveats(weekly: Weekly) -> list[Block]:
                 day=say.day(last_day(newest)),
             )
         )
-    return [*map(Notice, texts), *run_warnings(weekly.context, run)]
+    blocks = [*map(Notice, texts), *run_warnings(weekly.context, run)]
+    if weekly.asked and weekly.area:
+        return [*counted_notice(weekly.context, weekly.asked, weekly.area), *blocks]
+    return blocks
 
 
 def run_warnings(context: Context, run: RunDetail) -> list[Block]:
@@ -100,7 +59,7 @@ def run_warnings(context: Context, run: RunDetail) -> list[Block]:
         blocks.append(Notice(text))
     warnings = [n for n in run.notes if n.startswith("Warning") and "did not converge." not in n]
     if warnings:
-        blocks.append(Bullets(say("Warnings of this run"), warnings, "en"))
+        blocks.append(Bullets(say("Warnings of this run"), list(map(say.stored, warnings))))
     return blocks
 
 
@@ -121,25 +80,27 @@ def death_cards(weekly: Weekly) -> dict[str, Cell]:
     }
     for title, window in windows.items():
         if total := weekly.excess_if_any(by="total", **window):
-            cards[title] = total_card(say, total.rows[0], weekly.context.link("explorer", **window))
-    if areas := recent_by_area(weekly):
-        cards[say("Where, last four weeks")] = _where(weekly.context, areas.rows)
+            href = weekly.context.link("explorer", area=weekly.area, **window)
+            cards[title] = total_card(say, total.rows[0], href)
+    if (areas := recent_by_area(weekly)) and len(areas.rows) > 1:
+        cards[say("Where, last four weeks")] = _where(weekly, areas.rows)
     return cards
 
 
-def _where(context: Context, rows: list[Row]) -> Cell:
-    say = context.say
+def _where(weekly: Weekly, rows: list[Row]) -> Cell:
+    context, say = weekly.context, weekly.context.say
     known = [row for row in rows if row["excess"] is not None]
     if not known:
         return Cell(UNKNOWN, say("Some counts are missing."))
-    above = sorted((row for row in known if interval_side(row) > 0), key=lambda row: -row["excess"])
-    count = say("{count} of {total} areas", count=len(above), total=say.number(len(known)))
+    ranked = sorted(known, key=lambda row: -row["excess"])
+    above = [row["area"] for row in ranked if interval_side(row) > 0]
+    words = context.level_words(row["area"] for row in known)
+    count = words.share.format(count=len(above), total=say.number(len(known)))
     if not above:
-        return Cell(count, say("No area is clearly above its expected range."), href="#areas")
-    names = say.list([context.name(row["area"]) for row in above], most=3)
-    note = say("More than expected in: {areas}", areas=names)
-    is_common = bdtrc(len(above) - 1, len(known), _ABOVE_BY_CHANCE) > _RARE
-    if is_common and max(row["p_excess"] for row in above) < _BEYOND_DOUBT:
-        chance = say("Among so many areas, that may be chance.")
-        return Cell(count, f"{note}. {chance}", href="#areas")
+        return Cell(count, say("None is clearly above its expected range."), href="#areas")
+    note = say("More than expected in: {areas}", areas=say.list(list(map(context.name, above)), 3))
+    signalled = {signal.area for signal in findings.signals(weekly)}
+    has_signal = any(not signalled.isdisjoint(context.geography.lineage(area)) for area in above)
+    if weekly.run.has_draws and not has_signal:
+        return Cell(count, f"{note}. {say('Among so many, that may be chance.')}", href="#areas")
     return Cell(count, note, "high", "#areas")

@@ -64,7 +64,7 @@ def _study(context: Context, run: RunDetail) -> list[Block]:
     rows = [*bands.rows, *learned.rows]
     remarks = {row[name] for row in rows for name in ("warning", "note") if row[name]}
     if remarks:
-        blocks.append(Bullets(say("Bear in mind"), sorted(remarks), "en"))
+        blocks.append(Bullets(say("Bear in mind"), sorted(map(say.stored, remarks))))
     if waves := api.table_if_any("heat/waves", **asked, adjusted="false"):
         blocks.append(_waves(say, waves))
     return blocks + sensitivity_blocks(context, run)

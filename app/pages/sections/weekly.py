@@ -2,12 +2,17 @@
 
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
-from typing import Any
+from typing import Any, Self
 
 from app.alerts.webhooks import overlaps
+from app.errors import ParameterError
+from app.geography.profile import home
+from app.pages.blocks import Block, Notice
 from app.pages.client import ApiReply, first_day, last_day
 from app.pages.context import Context
 from app.pages.sections.rows import whole_weeks
+from app.results.filters import parse_days
+from app.results.reports import run_before
 from app.results.rows import Row
 from app.results.run import RunDetail
 from app.results.summaries import BROAD_AGES
@@ -17,6 +22,30 @@ from models.strata import AgeBand
 RECENT_WEEKS = 4
 """Areas and ages are compared over four weeks, since one week has too few deaths."""
 CHARTED_WEEKS = 53
+_MAX_WEEKS_APART = 5
+
+
+def counted_as(context: Context, run: RunDetail, area: str) -> str | None:
+    """Return `area` if the run can tell it apart, or else the run's area that holds it, if any."""
+    geography = context.geography
+    held = [own for own in run.areas if overlaps(own, [area], geography)]
+    if not held:
+        return None
+    if area in geography.lineage(held[0]):
+        return area
+    # The API knows that an only child is all of its parent, but only in the built-in tree.
+    built_in = home().geography
+    is_same = area in built_in.areas and built_in.leaves(area) == built_in.leaves(held[0])
+    return area if is_same else held[0]
+
+
+def counted_notice(context: Context, area: str, counted: str) -> list[Block]:
+    text = context.say(
+        "{area} is not counted on its own. These deaths are those of the larger area: {larger}.",
+        area=context.name(area),
+        larger=context.name(counted),
+    )
+    return [] if area == counted else [Notice(text)]
 
 
 @dataclass(frozen=True)
@@ -27,6 +56,25 @@ class Weekly:
     """The area to show; None for all of the run's areas."""
     until: date | None = None
     """The Sunday of a past week to show in place of the newest."""
+    asked: str | None = None
+    """The area that the reader asked for. `area` is larger if deaths are not counted so finely."""
+
+    @classmethod
+    def chosen(cls, context: Context, run: RunDetail, area: str | None, week: str | None) -> Self:
+        """Check a reader's choice of an area, by any of its names, and of a week or a day in it."""
+        weekly = cls(context, run)
+        if week:
+            day, _ = parse_days("week", week)
+            sunday = day + timedelta(6 - day.weekday()) if day <= weekly.end else date.max
+            if not run.first_day + timedelta(6) <= sunday <= weekly.end:
+                weeks = f"{week_label(run.first_day)} to {week_label(weekly.end)}"
+                raise ParameterError("week", f"run {run.id} has deaths for the weeks {weeks}")
+            weekly = replace(weekly, until=sunday if sunday < weekly.end else None)
+        if not area or (code := context.resolve(area)) == home().root:
+            return weekly
+        if (counted := counted_as(context, run, code)) is None:
+            raise ParameterError("area", f"run {run.id} has no deaths for {code}")
+        return replace(weekly, area=counted, asked=code)
 
     @property
     def scope(self) -> dict[str, Any]:
@@ -35,7 +83,7 @@ class Weekly:
 
     @property
     def country(self) -> "Weekly":
-        return replace(self, area=None)
+        return replace(self, area=None, asked=None)
 
     @property
     def areas(self) -> list[str]:
@@ -99,6 +147,22 @@ class Weekly:
         if self.run.sexes in (["F"], ["M"]):
             parts.append(say.sex(self.run.sexes[0]))
         return " · ".join(parts)
+
+    @property
+    def earlier(self) -> "Weekly | None":
+        """The run of the week before, if it is recent and of the same people."""
+        context = self.context
+        with context.database.read() as db:
+            found = run_before(db, self.end - timedelta(self.end.weekday()))
+        run = context.api.run(found) if found else None
+        if not run or not run.observed_to:
+            return None
+        before = replace(self, run=run, until=None)
+        is_recent = self.end - run.observed_to <= timedelta(weeks=_MAX_WEEKS_APART)
+        is_same = before.country.place == self.country.place and (
+            not self.area or counted_as(context, run, self.area) == self.area
+        )
+        return before if is_recent and is_same else None
 
     def span(self, row: Row) -> str:
         return self.context.say.days(first_day(row), last_day(row))

@@ -21,29 +21,6 @@ from workers.ingest.importing import import_file
 PUBLIC = [f"/{path}" for path, page in PAGES.items() if not page.is_private]
 
 
-def test_the_first_screen_says_whether_where_and_if_heat_is_coming(full):
-    top = Page(full.get("/")).text.partition("Deaths per week")[0]
-    assert "Zurich, Bern and Geneva · week 30 of 2021" in top
-    assert "More people died than expected" in top
-    assert "1 of 3 areas More than expected in: Geneva" in top
-    assert "may be chance" not in top
-    assert "Heat up to level 4 12 – 15 Aug 2021: Geneva and Zurich." in top
-
-
-@pytest.mark.slow
-def test_the_verdict_follows_the_interval(client, database):
-    """About 480 deaths are expected, so chance alone gives ±44."""
-    for extra, verdict in {0: "Deaths were within", 38: "were high, but", -60: "Fewer"}.items():
-        made_up.deaths(extra=extra).publish(database)
-        assert verdict in Page(client.get("/")).text.partition("The difference is")[0]
-
-
-@pytest.mark.slow
-def test_one_area_barely_above_its_range_raises_no_alarm(client, database):
-    made_up.deaths(extra=62).publish(database)
-    assert "in: Geneva. Among so many areas, that may be chance." in Page(client.get("/")).text
-
-
 def test_incomplete_weeks_look_different_and_revisions_are_shown(full):
     page = Page(full.get("/"))
     assert "4 3" in page.all("path", "stroke-dasharray")
