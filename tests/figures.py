@@ -34,4 +34,4 @@ def record_table(name, rows, write, keep_others=False):
         old = place.search(text)[0].splitlines()[len(head) :]
         lines = {line.split(" | ")[0]: line for line in (*old, *lines)}.values()
     if write:
-        page.write_text(place.sub(lambda _: "\n".join([*head, *lines, ""]), text), "utf-8")
+        page.write_text(place.sub(lambda _: "\n".join([*head, *lines, ""]), text, count=1), "utf-8")
