@@ -15,7 +15,7 @@ from app.geography.profile import home
 from app.geography.tree import Area, Geography, Geometry, Recoding
 from app.inputs.stored_tables import release_day
 from app.store.tables.inputs import (
-    ACCEPTED,
+    ACCEPTED_IDS,
     areas,
     borders,
     boundaries,
@@ -31,9 +31,9 @@ _DAYS_FOR_A_BASELINE = 5 * 364 - 7
 
 def load_boundaries(db: Connection) -> dict[str, Geometry]:
     """Return the newest shape of each known area that has one."""
-    listed = db.scalars(select(areas.c.code).where(areas.c.release_id.in_(ACCEPTED)))
+    listed = db.scalars(select(areas.c.code).where(areas.c.release_id.in_(ACCEPTED_IDS)))
     known = {*home().geography.areas, *listed}
-    shapes = _newest(db, boundaries.c.geometry, ACCEPTED)
+    shapes = _newest(db, boundaries.c.geometry, ACCEPTED_IDS)
     return {area: geometry for area, geometry in shapes.items() if area in known}
 
 

@@ -16,9 +16,9 @@ from sqlalchemy import ColumnElement, Connection, delete, func, insert, select
 from app.inputs.changes import ChangeLog, Stream, positions
 from app.inputs.observations import load_changes
 from app.inputs.priority import RECENCIES
-from app.inputs.stored_tables import IS_ACCEPTED, StoredTable, find_tables
+from app.inputs.stored_tables import StoredTable, find_tables
 from app.inputs.tidy import COUNTS, Coverage
-from app.store.tables.inputs import merged_tables, release_tables, releases
+from app.store.tables.inputs import IS_ACCEPTED, merged_tables, release_tables, releases
 from models.arrays import Floats, Ints
 
 IS_UNMERGED = release_tables.c.shape.not_in(select(merged_tables.c.shape))

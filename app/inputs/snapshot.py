@@ -22,11 +22,11 @@ from app.inputs.merged import IS_UNMERGED, AnyTable, MergedTable, load_merged
 from app.inputs.observations import load_changes
 from app.inputs.priority import RECENCIES, origin
 from app.inputs.resolve import Layer, Request, Resolver
-from app.inputs.stored_tables import IS_ACCEPTED, LogPart, StoredTable, find_tables, is_among
+from app.inputs.stored_tables import LogPart, StoredTable, find_tables, is_among
 from app.inputs.tidy import Measure
 from app.settings import Settings
 from app.store.database import Database
-from app.store.tables.inputs import merged_tables, release_tables, releases
+from app.store.tables.inputs import IS_ACCEPTED, merged_tables, release_tables, releases
 from models.arrays import Dates, Floats
 from models.strata import Strata
 

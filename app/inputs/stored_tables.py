@@ -15,14 +15,12 @@ from app import clock
 from app.inputs.changes import NO_LAG, Entries, Stream, absent_value
 from app.inputs.priority import recency
 from app.inputs.tidy import Coverage, Measure
-from app.store.tables.inputs import release_tables, releases
+from app.store.tables.inputs import IS_ACCEPTED, release_tables, releases
 from models.arrays import Floats
 from models.periods import Periods
 
 # How long after their period `as_of` sees the deaths of undated history.
 HISTORY_DELAY_DAYS = 40
-
-IS_ACCEPTED = releases.c.status == "accepted"
 
 
 class LogPart(NamedTuple):

@@ -5,17 +5,17 @@ from datetime import datetime
 from sqlalchemy import Connection, func, select
 
 from app.inputs.snapshot import data_version
-from app.store.tables.inputs import ACCEPTED, release_tables, releases
+from app.store.tables.inputs import ACCEPTED_IDS, release_tables, releases
 from app.store.tables.runs import runs
 
 
 def newest_release(db: Connection) -> int | None:
-    return db.scalar(ACCEPTED.order_by(releases.c.id.desc()).limit(1))
+    return db.scalar(ACCEPTED_IDS.order_by(releases.c.id.desc()).limit(1))
 
 
 def releases_of_recent_deaths(db: Connection, since: datetime, until: datetime) -> set[int]:
     """Return the accepted releases of this span that hold deaths from its first day or later."""
-    recent = ACCEPTED.join(release_tables).where(
+    recent = ACCEPTED_IDS.join(release_tables).where(
         release_tables.c.measure == "deaths",
         release_tables.c.last_day >= since.date(),
         releases.c.imported_at.between(since, until),

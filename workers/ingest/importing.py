@@ -23,7 +23,7 @@ from app.inputs.snapshot import open_snapshot
 from app.inputs.tidy import Contents
 from app.settings import Settings
 from app.store.database import Database
-from app.store.tables.inputs import ACCEPTED
+from app.store.tables.inputs import ACCEPTED_IDS
 from workers.ingest.reader import load_places, read_file
 from workers.ingest.summary import describe, warnings_about
 
@@ -83,7 +83,7 @@ def import_contents(
             )
         )
         try:
-            geography = load_geography(db, [*db.scalars(ACCEPTED), release])
+            geography = load_geography(db, [*db.scalars(ACCEPTED_IDS), release])
         except ValueError as error:
             raise InputError(name, str(error)) from None
     lines = describe(contents, geography, with_rows=hold)

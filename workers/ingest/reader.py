@@ -10,10 +10,9 @@ from app.geography.tree import Area, Geography
 from app.inputs.areas import load_boundaries, load_geography
 from app.inputs.options import NO_OPTIONS, ReadOptions
 from app.inputs.releases import list_releases, load_file
-from app.inputs.stored_tables import IS_ACCEPTED
 from app.inputs.tidy import Contents
 from app.store.database import Database
-from app.store.tables.inputs import releases
+from app.store.tables.inputs import IS_ACCEPTED, releases
 from workers.feeds.copernicus import parser
 from workers.feeds.eurostat import parser as eurostat
 from workers.feeds.foph import parser as foph

@@ -46,7 +46,8 @@ releases = Table(
     Column("decisions", JSON, nullable=False),
 )
 
-ACCEPTED = select(releases.c.id).where(releases.c.status == "accepted")
+IS_ACCEPTED = releases.c.status == "accepted"
+ACCEPTED_IDS = select(releases.c.id).where(IS_ACCEPTED)
 """The ids of the releases that are neither held nor withdrawn, as a subquery."""
 
 # An index of `releases.coverage`.
