@@ -20,6 +20,7 @@ from app.geography.profile import NUTS_LEVELS, home
 from app.geography.tree import LEVELS, Level
 from models.choices import Engine, WeatherMode, Weighting
 from models.periods import Grain
+from models.strata import AgeBand
 
 _YEARS = re.compile(r"([12]\d{3})(?:-([12]\d{3}))?", re.ASCII)
 
@@ -54,6 +55,10 @@ def _normal_years(value: Any) -> str:
     return match[0]
 
 
+def _normal_age(value: Any) -> str:
+    return str(AgeBand.parse(str(value).strip().lower()))
+
+
 def _known_level(name: str) -> str:
     home().level(name)
     return name
@@ -63,6 +68,7 @@ LevelName = Annotated[str, WithJsonSchema({"type": "string", "enum": [*LEVELS, *
 """A level as users name it; `Profile.level` gives its stored name."""
 GivenLevel = Annotated[LevelName, AfterValidator(_known_level)]
 Years = Annotated[Annotated[str, BeforeValidator(_normal_years)] | None, Flag("A[-B]")]
+Age = Annotated[Annotated[str, BeforeValidator(_normal_age)] | None, Flag("BAND")]
 WeatherOption = Annotated[
     WeatherMode,
     Field(description="With `typical` a heatwave is excess; with `observed` it is expected."),

@@ -37,6 +37,7 @@ STUDIES = {
     "summer": Study("summer", "SummerOptions"),
     "pandemic": Study("pandemic", "PandemicOptions"),
     "heat": Study("heat_curves", "HeatOptions"),
+    "attribution": Study("attribution", "AttributionOptions"),
 }
 
 # Pydantic lists the kinds in the API's schema; mypy cannot follow a computed Literal.

@@ -88,10 +88,13 @@ class Population(GroupedRow):
     population: float = Field(description="The mean over the row's span.", examples=[8825000.0])
 
 
-def _refuse_heat_study(run: Run) -> None:
+def _require_expected_deaths(run: Run) -> None:
     if run.detail.kind == "heat":
         cause = f"run {run.detail.id} is a heat study, which has no expected deaths"
         raise ParameterError("run", f"{cause}; use `weekly`, or see /v1/heat/burden")
+    if run.detail.kind == "attribution":
+        cause = f"run {run.detail.id} is an attribution study, which has no expected deaths"
+        raise ParameterError("run", f"{cause}; use `weekly`, or see /v1/attribution")
 
 
 @router.get("/v1/excess", response_model=Table[Excess], responses=AS_CSV_OR_MAP)
@@ -110,7 +113,7 @@ async def list_excess(
     """
 
     def make(db: Connection, found: Run) -> Response:
-        _refuse_heat_study(found)
+        _require_expected_deaths(found)
         rows = (cumulative_rows if cumulative else excess_rows)(db, found, page.for_map(filters))
         return page.reply_or_map(db, Excess, rows, found.info)
 
@@ -127,7 +130,7 @@ async def list_population(
     """
 
     def make(db: Connection, found: Run) -> Response:
-        _refuse_heat_study(found)
+        _require_expected_deaths(found)
         rows = population_rows(db, found, page.for_map(filters))
         return page.reply_or_map(db, Population, rows, found.info)
 

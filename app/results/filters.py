@@ -69,13 +69,13 @@ def parse_days(parameter: str, text: str) -> tuple[date, date]:
         raise ParameterError(parameter, f"{cause}; use 2022-07-18 or 2022-W29") from None
 
 
-def parse_by(values: Sequence[str]) -> tuple[str, ...]:
+def parse_by(values: Sequence[str], allowed: Sequence[str] = BY_WORDS) -> tuple[str, ...]:
     words = tuple(dict.fromkeys(word.strip() for word in _split(values)))
     if words == ("total",):
         return ()
     for word in words:
-        if word not in BY_WORDS:
+        if word not in allowed:
             raise ParameterError(
-                "by", f"{word!r} is not allowed; use any of {', '.join(BY_WORDS)}, or total alone"
+                "by", f"{word!r} is not allowed; use any of {', '.join(allowed)}, or total alone"
             )
     return words

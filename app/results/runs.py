@@ -106,6 +106,15 @@ def find_run(db: Connection, name: str | int) -> Run:
     return _load(db, state)
 
 
+def furthest_run(db: Connection, kind: str, as_of: date | None = None) -> Run | None:
+    """Return the run of this kind whose deaths reach furthest, but not beyond `as_of`."""
+    query = select(runs.c.id).where(runs.c.kind == kind)
+    if as_of is not None:
+        query = query.where(runs.c.observed_to <= as_of)
+    run_id = db.scalar(query.order_by(runs.c.latest_week.desc(), runs.c.id.desc()).limit(1))
+    return None if run_id is None else find_run(db, run_id)
+
+
 def list_runs(db: Connection, kind: str | None = None) -> list[int]:
     """Return the ids, newest first."""
     query = select(runs.c.id).order_by(runs.c.id.desc())

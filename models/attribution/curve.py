@@ -10,8 +10,8 @@ from typing import Self
 
 import numpy as np
 
-from models.arrays import Bools, Floats
-from models.attribution.basis import KNOT_PERCENTILES, CrossBasis, lag_basis
+from models.arrays import Floats
+from models.attribution.basis import KNOT_PERCENTILES, LAG_DAYS, CrossBasis, lag_basis
 
 MMT_PERCENTILES = np.arange(2, 199) / 2
 """Where the MMT is sought: from the 1st to the 99th percentile."""
@@ -61,32 +61,24 @@ class Curve:
         """(lag, j, draw): the coefficients of the temperature spline at each lag."""
         columns = lag_basis(self.step_days)
         coefficients = self.coefficients.reshape(len(KNOT_PERCENTILES), columns.shape[1], -1)
-        return np.einsum("lk,jkd->ljd", columns, coefficients)
+        return (columns @ coefficients).swapaxes(0, 1)
 
     def _centred(self, temp_c: Floats) -> Floats:
         return self.basis.of_temperature(temp_c) - self.basis.of_temperature(np.array(self.mmt_c))
 
-    def log_risk(self, temp_c: Floats) -> Floats:
-        """Return the log risk of one step at each temperature, over all lags: (temp, draw)."""
-        return self._centred(temp_c) @ self._by_lag.sum(axis=0)
+    def log_risk(self, temp_c: Floats, last_lag: int = LAG_DAYS) -> Floats:
+        """Return the log risk of one step at each temperature, summed over lags: (temp, draw)."""
+        return self._centred(temp_c) @ self._by_lag[: last_lag + 1].sum(axis=0)
 
     def log_risk_by_lag(self, temp_c: Floats) -> Floats:
         """Return the same for each lag, shape (lag, temp, draw)."""
         return self._centred(temp_c) @ self._by_lag
 
-    def history(self, temp_c: Floats, counted: Bools, max_lag: int | None = None) -> Floats:
-        """Return the log risk that the `counted` steps leave on later ones, shape (step, draw).
-
-        `temp_c` and `counted` start `lags` steps earlier. A step is NaN if any of its lags is.
-        """
-        if max_lag is None:
-            values = self.basis.over_lags(self._centred(temp_c) * counted[:, None])
-            return values.astype(self.coefficients.dtype) @ self.coefficients
-        values = self._centred(temp_c) * counted[:, None]
-        lagged = [values[self.lags - lag : len(values) - lag] for lag in range(max_lag + 1)]
-        coefficients = np.vstack(list(self._by_lag[: max_lag + 1]))
-        return np.matmul(np.hstack(lagged), coefficients, dtype=self.coefficients.dtype)
-
     def log_risks(self, temp_c: Floats) -> tuple[Floats, Floats]:
-        """Return the `history` of heat and of cold: the steps above and below the MMT."""
-        return self.history(temp_c, temp_c > self.mmt_c), self.history(temp_c, temp_c < self.mmt_c)
+        """Return the log risks that heat and cold leave on each step, each of shape (step, draw).
+
+        `temp_c` starts `lags` steps earlier. A step is NaN if any of its lags is.
+        """
+        centred, is_hot = self._centred(temp_c), temp_c[:, None] > self.mmt_c
+        heat, cold = (self.basis.over_lags(centred * side) for side in (is_hot, ~is_hot))
+        return heat @ self.coefficients, cold @ self.coefficients

@@ -60,19 +60,14 @@ class Influenza:
 
 
 def pool_seasons(
-    lag_weights: Floats,
-    seasons: Ints,
-    estimates: Floats,
-    covariance: Floats,
-    scale: float,
-    draws: int,
-    rng: np.random.Generator,
+    lag_weights: Floats, seasons: Ints, free: Floats, scale: float, rng: np.random.Generator
 ) -> Influenza:
-    """Return the pooled term, from the seasons' unconstrained estimates and their covariance.
+    """Return the pooled term, from draws (season, draw) of unconstrained, unpooled coefficients.
 
     `scale` is the size of a large coefficient. The priors are mean ~ N(0, scale²) and
     sd ~ half-N(0, scale²), and their posterior is taken on a grid.
     """
+    estimates, covariance, draws = free.mean(axis=1), np.atleast_2d(np.cov(free)), free.shape[1]
     steps = np.linspace(0, 3**0.5, 61)[1:] ** 2 * scale
     mean, sd = (axis.ravel() for axis in np.meshgrid(np.r_[-steps[::-1], steps], steps))
     evidence = _log_evidence(estimates[:, None], covariance.diagonal()[:, None], mean, sd)

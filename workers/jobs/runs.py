@@ -55,7 +55,8 @@ def last_settled_summer(observed_to: date) -> int:
 
 
 def plan_studies(attempt: Attempt) -> Effect:
-    """Queue the summer and heat studies once a year: in autumn, or as soon as the data allow."""
+    """Queue the summer, heat and attribution studies once a year: in autumn, or when data allow."""
+    from workers.studies.attribution import study as attribution
     from workers.studies.heat_curves.study import has_enough_data
 
     run_id = attempt.job.options["run"]
@@ -68,6 +69,8 @@ def plan_studies(attempt: Attempt) -> Effect:
         wanted["summer"] = {"year": str(year)}
     if year and has_enough_data(snapshot):
         wanted["heat"] = {}
+    if year and attribution.has_enough_data(snapshot, attempt.settings):
+        wanted["attribution"] = {}
 
     def queue(db: Connection) -> dict[str, Any]:
         queued = []

@@ -1,6 +1,6 @@
 """Headings, tables and footnotes that the studies' summaries on the terminal share."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from rich.table import Column, Table
 
@@ -28,6 +28,20 @@ def print_heading(run: Run, subject: str) -> None:
 def table(labels: Sequence[str], numbers: Sequence[str]) -> Table:
     columns = (Column(name, justify="right", no_wrap=True) for name in numbers)
     return Table(*labels, *columns, box=None, pad_edge=False)
+
+
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    shown = table(headings[:1], headings[1:])
+    for row in rows:
+        shown.add_row(*row)
+    results.print(shown)
+
+
+def estimate(row: Row, name: str, style: str) -> str:
+    """Write a figure with its 95% interval, in the format `style`."""
+    if row[name] is None:
+        return _UNKNOWN
+    return f"{row[name]:{style}} ({row[f'{name}_lower']:{style}} to {row[f'{name}_upper']:{style}})"
 
 
 def print_footnotes(rows: Sequence[Row]) -> None:

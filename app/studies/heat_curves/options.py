@@ -1,15 +1,10 @@
 """The options of the heat study."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
-from app.options import CommonOptions, Flag, Years, span_of
-from models.strata import AgeBand
-
-
-def _normal_age(value: Any) -> str:
-    return str(AgeBand.parse(str(value).strip().lower()))
+from app.options import Age, CommonOptions, Flag, Years, span_of
 
 
 class HeatOptions(CommonOptions):
@@ -20,7 +15,7 @@ class HeatOptions(CommonOptions):
         description="The summers to learn from, like 2011-2022; by default all that are over.",
         examples=["2011-2022"],
     )
-    age: Annotated[Annotated[str, BeforeValidator(_normal_age)] | None, Flag("BAND")] = Field(
+    age: Age = Field(
         None,
         description="A band like 80+, or `all`; by default 65+ where the deaths have it.",
         examples=["65+"],

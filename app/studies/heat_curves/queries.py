@@ -16,11 +16,10 @@ from sqlalchemy import Connection, delete, insert, select
 from app.errors import UserError
 from app.results.frame import Frame
 from app.results.run import Run
-from app.results.runs import find_run
+from app.results.runs import furthest_run
 from app.results.tally import Tally, decode, encode
 from app.store.database import bulk_insert
 from app.store.tables.heat_curves import heat_burden, heat_draws, heat_modifiers, heat_runs
-from app.store.tables.runs import runs
 from app.studies.heat_curves.estimates import FIGURES, summarise
 from app.studies.heat_curves.results import Heat, ModifierEffect, to_store
 from models.heat_curves.exposure import HeatSpline
@@ -70,11 +69,7 @@ def delete_heat_draws(db: Connection, run_ids: Sequence[int]) -> None:
 
 def newest_study(db: Connection, as_of: date | None = None) -> Run | None:
     """Return the heat study that reaches the latest summer; `as_of` admits none that ends later."""
-    query = select(runs.c.id).where(runs.c.kind == "heat")
-    if as_of is not None:
-        query = query.where(runs.c.observed_to <= as_of)
-    run_id = db.scalar(query.order_by(runs.c.latest_week.desc(), runs.c.id.desc()).limit(1))
-    return None if run_id is None else find_run(db, run_id)
+    return furthest_run(db, "heat", as_of)
 
 
 def load_heat(db: Connection, run: Run) -> Heat | None:

@@ -50,7 +50,7 @@ def choose_deaths(snapshot: Snapshot, options: HeatOptions) -> tuple[Cube, list[
     years = _years(snapshot, layouts, options)
     by_people = [
         found
-        for people in _people(layouts, options)
+        for people in age_choices(layouts, options.age)
         if (found := list(_candidates(snapshot, layouts, people, years, options)))
     ]
     if not by_people:
@@ -98,23 +98,23 @@ def _years(snapshot: Snapshot, layouts: Sequence[Layout], options: HeatOptions) 
     return max(firsts), min(lasts)
 
 
-def _people(layouts: Sequence[Layout], options: HeatOptions) -> list[Strata]:
+def age_choices(layouts: Sequence[Layout], asked: str | None) -> list[Strata]:
     """Return the age bands that the study could use, each as one stratum, the preferred first."""
     wholes = [extent(*(t.strata for t in layouts)), *(extent(t.strata) for t in layouts)]
-    age = AgeBand.parse(options.age) if options.age else _DEFAULT_AGE
+    age = AgeBand.parse(asked) if asked else _DEFAULT_AGE
     people = []
     if any(age.parts(layout.strata.ages) for layout in layouts):
         people = [Strata((age,), whole.sexes) for whole in wholes]
-    elif options.age and (age,) not in (whole.ages for whole in wholes):
+    elif asked and (age,) not in (whole.ages for whole in wholes):
         finest = max((layout.strata for layout in layouts), key=lambda strata: len(strata.ages))
         known = ", ".join(map(str, finest.ages))
         allowed = (
             f"use a union of {known}" if finest.ages[1:] else f"leave it out, for {known} ages"
         )
         raise ParameterError("age", f"the deaths cannot be cut to {age}; {allowed}")
-    if not (options.age and people):
+    if not (asked and people):
         people += [Strata(whole.ages[-1:], whole.sexes) for whole in wholes]
-    return [p for p in dict.fromkeys(people) if not options.age or p.ages == (age,)]
+    return [p for p in dict.fromkeys(people) if not asked or p.ages == (age,)]
 
 
 def _candidates(
@@ -131,14 +131,16 @@ def _candidates(
     grains = {options.grain or layout.grain for layout in layouts}
     for level, grain in product(sorted(levels, key=LEVELS.index, reverse=True), sorted(grains)):
         if tables := [layout for layout in layouts if can_give(layout, level, grain)]:
-            deaths = snapshot.cube("deaths", _grid(snapshot, tables, people, years, level, grain))
+            deaths = snapshot.cube(
+                "deaths", covering_grid(snapshot, tables, people, years, level, grain)
+            )
             in_summer, periods = deaths.values[deaths.grid.periods.in_summer], SUMMER_PERIODS[grain]
             if known := np.isfinite(in_summer).any(axis=(1, 2)).sum():
                 days = periods * deaths.grid.periods.days
                 yield _Candidate(deaths, level, known / periods, np.nansum(in_summer) / days)
 
 
-def _grid(
+def covering_grid(
     snapshot: Snapshot,
     layouts: Sequence[Layout],
     people: Strata,

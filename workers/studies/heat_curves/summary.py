@@ -1,7 +1,5 @@
 """Show a heat study on the command line."""
 
-from collections.abc import Iterable, Sequence
-
 from sqlalchemy import Connection
 
 from app.results.filters import Filters
@@ -12,7 +10,7 @@ from app.studies.heat_curves.results import ModifierEffect
 from app.studies.heat_curves.rows import burden_rows, curve_rows
 from models.strata import ALL_AGES
 from workers.terminal.console import results
-from workers.terminal.findings import print_heading, print_sensitivity, table
+from workers.terminal.findings import estimate, print_heading, print_sensitivity, print_table
 
 
 def print_summary(db: Connection, run: Run) -> None:
@@ -26,24 +24,18 @@ def print_summary(db: Connection, run: Run) -> None:
     age = run.frame.grid.strata.ages[0]
     print_heading(run, "heat deaths" if age == ALL_AGES else f"heat deaths at {age}")
     results.print(f"Minimum mortality temperature: {_mmt(total)}")
-    risk = _estimate(hot, "relative_risk", ".2f")
+    risk = estimate(hot, "relative_risk", ".2f")
     results.print(f"Relative risk at the 99th percentile, {hot['temp_c']:.1f} °C: {risk}")
     summers = [[str(row.get("year", "All")), *_burden(row)] for row in (*years, total)]
-    _print_table(("Summer", "Deaths", "Heat deaths (95% interval)", "Fraction"), summers)
+    print_table(("Summer", "Deaths", "Heat deaths (95% interval)", "Fraction"), summers)
     print_sensitivity(run)
     if effects:
-        _print_table(("Modifier", "Step", "Per 100,000 and summer"), map(_modifier, effects))
-
-
-def _estimate(row: Row, name: str, style: str) -> str:
-    if row[name] is None:
-        return "?"
-    return f"{row[name]:{style}} ({row[f'{name}_lower']:{style}} to {row[f'{name}_upper']:{style}})"
+        print_table(("Modifier", "Step", "Per 100,000 and summer"), map(_modifier, effects))
 
 
 def _mmt(row: Row) -> str:
     if row["mmt_bound"] is None:
-        return f"{_estimate(row, 'mmt_c', '.1f')} °C"
+        return f"{estimate(row, 'mmt_c', '.1f')} °C"
     limits = {
         "lower": f"{row['mmt_c_upper']:.1f} °C or lower",
         "upper": f"{row['mmt_c_lower']:.1f} °C or higher",
@@ -54,16 +46,9 @@ def _mmt(row: Row) -> str:
 
 def _burden(row: Row) -> list[str]:
     deaths = "?" if row["observed"] is None else f"{row['observed']:,}"
-    return [deaths, _estimate(row, "heat_deaths", "z,.0f"), _estimate(row, "heat_fraction", "z.1%")]
+    return [deaths, estimate(row, "heat_deaths", "z,.0f"), estimate(row, "heat_fraction", "z.1%")]
 
 
 def _modifier(effect: ModifierEffect) -> list[str]:
     step = f"+{effect.per:.3g}" if effect.per else f"{effect.category} against {effect.reference}"
-    return [effect.modifier, step, _estimate(effect.model_dump(), "effect", "+z.1f")]
-
-
-def _print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    shown = table(headings[:1], headings[1:])
-    for row in rows:
-        shown.add_row(*row)
-    results.print(shown)
+    return [effect.modifier, step, estimate(effect.model_dump(), "effect", "+z.1f")]

@@ -1,0 +1,1 @@
+"""The attribution study: its options, stored results and routes."""

@@ -1,0 +1,156 @@
+"""Fit heat, cold, influenza and COVID-19 to the deaths of one age band, in all areas at once.
+
+The model is that of `regression` in each area, with coefficients pooled as in `pooling`. Unlike the
+usual two stages, no area is ever fitted alone: every step is taken at the pooled estimate, so an
+area with a death every third day can take part.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import nnls
+
+from models.arrays import Floats
+from models.attribution.basis import KNOT_PERCENTILES, lag_basis
+from models.attribution.curve import Curve
+from models.attribution.influenza import Influenza, pool_seasons
+from models.attribution.pooling import (
+    PRIOR_VARIANCE,
+    area_coefficients,
+    declare,
+    departures,
+    shared_error,
+)
+from models.attribution.regression import AreaRegression, Likelihood
+from models.attribution.series import Series
+from models.draws import subseed
+from models.latent.model import Fitter
+from models.periods import season_year
+
+_MAX_PILOT_STEPS, _MAX_ROUNDS = 25, 5
+_TOLERANCE = 0.005
+"""How far a step may move the log of the fitted deaths, as a root mean square, for it to be the
+last. The error that it leaves is about the square of that."""
+_LARGE_WAVE = 0.3
+"""The log risk at the peak of a severe influenza season: the scale of the coefficients' prior."""
+
+
+@dataclass(frozen=True)
+class FittedAttribution:
+    """Joint draws of one age band's terms."""
+
+    curves: list[Curve]
+    influenza: Influenza | None
+    covid: Floats | None
+    """(draw,): deaths of this age for each reported COVID-19 death."""
+    dispersion: float
+    """The variance of a count over that of a Poisson's, averaged over the areas' deaths."""
+    fits: int
+    converged: bool
+
+
+def fit_attribution(
+    series: Series, fit: Fitter, seed: int = 0, label: str = ""
+) -> FittedAttribution:
+    """Return each area's curve, and the influenza and COVID-19 terms where there are data.
+
+    `label` names the age band. Bands with one `seed` share only the draws of the shared error,
+    since what hits all areas at once hits all ages too.
+    """
+    areas = [AreaRegression(series, area) for area in range(len(series.bases))]
+    step_days, seasons, own_seed = series.bases[0].step_days, series.seasons, subseed(seed, label)
+    curve_size = len(KNOT_PERCENTILES) * lag_basis(step_days).shape[1]
+    by_lag, peak = _scaled_activity(series)
+    start, lag_weights = _pilot(series, areas, by_lag, curve_size)
+    in_season = season_year(series.periods.starts)[:, None] == seasons
+
+    def by_season(area: int) -> Floats:
+        return (by_lag[:, area] @ lag_weights)[:, None] * in_season
+
+    fields = departures(step_days, len(start))
+    likelihoods = [area.approximate(start, by_season(a)) for a, area in enumerate(areas)]
+    fits, moved = 0, np.inf
+    while moved > _TOLERANCE and fits < _MAX_ROUNDS:
+        (posterior,) = fit([declare(likelihoods, fields, own_seed)], f"curves {label}".strip())
+        draws, fits = area_coefficients(posterior, fields), fits + 1
+        likelihoods, moved = _step(areas, draws.mean(axis=2), by_season)
+    noise = np.random.default_rng(seed).standard_normal((len(series.periods), draws.shape[2]))
+    error = shared_error(areas, _total(likelihoods).information, noise, series.time_spline.shape[1])
+    draws += error - error.mean(axis=1, keepdims=True)
+
+    influenza = None
+    if len(seasons):
+        free = draws[0, curve_size : curve_size + len(seasons)] / peak
+        rng = np.random.default_rng(own_seed)
+        influenza = pool_seasons(lag_weights, seasons, free, _LARGE_WAVE / peak, rng)
+        draws = _given(draws, free, influenza.coefficients)
+    return FittedAttribution(
+        [Curve.of(basis, own[:curve_size]) for basis, own in zip(series.bases, draws, strict=True)],
+        influenza,
+        None if series.covid_deaths is None else draws[0, -1].clip(min=0),
+        float(np.average([a.dispersion for a in areas], weights=[a.mean.sum() for a in areas])),
+        fits,
+        posterior.converged and moved <= _TOLERANCE,
+    )
+
+
+def _scaled_activity(series: Series) -> tuple[Floats, float]:
+    """Return activity (period, area, lag) over the peak of a usual season, and that peak."""
+    if series.activity is None or not len(series.seasons):
+        return np.zeros((*series.deaths.shape, 0)), 1.0
+    activity, season = np.nan_to_num(series.activity), season_year(series.periods.starts)
+    peaks = np.array([activity[season == one].max() for one in series.seasons])
+    peak = float(np.median(peaks[peaks > 0])) if peaks.any() else 1.0
+    return activity / peak, peak
+
+
+def _pilot(
+    series: Series, areas: Sequence[AreaRegression], by_lag: Floats, curve_size: int
+) -> tuple[Floats, Floats]:
+    """Return a start for the shared coefficients, and the weights of the influenza lags.
+
+    The pilot has one curve for all areas, and for influenza one coefficient for each lag.
+    """
+    lags = slice(curve_size, curve_size + by_lag.shape[2])
+    found = np.zeros(lags.stop + (series.covid_deaths is not None))
+    likelihoods = [area.approximate(found, by_lag[:, a]) for a, area in enumerate(areas)]
+    for _ in range(_MAX_PILOT_STEPS):
+        information, pull = _total(likelihoods)
+        found = np.linalg.solve(information, pull)
+        likelihoods, moved = _step(areas, np.tile(found, (len(areas), 1)), lambda a: by_lag[:, a])
+        if moved < _TOLERANCE:
+            break
+    if not len(series.seasons):
+        return found, np.ones(0)
+    root = np.linalg.cholesky(np.linalg.inv(np.linalg.inv(information)[lags, lags])).T
+    weights = nnls(root, root @ found[lags])[0] + 1e-9
+    each_season = np.full(len(series.seasons), found[lags].sum())
+    return np.r_[found[:curve_size], each_season, found[lags.stop :]], weights / weights.sum()
+
+
+def _step(
+    areas: Sequence[AreaRegression], shared: Floats, influenza: Callable[[int], Floats]
+) -> tuple[list[Likelihood], float]:
+    """Move each area to its row of `shared`; return the likelihoods there, and the step's size."""
+    before, likelihoods = np.concatenate([area.mean for area in areas]), []
+    for a, area in enumerate(areas):
+        area.move_to(shared[a])
+        likelihoods.append(area.approximate(shared[a], influenza(a)))
+    after = np.concatenate([area.mean for area in areas])
+    return likelihoods, float(np.average(np.log(after / before) ** 2, weights=after) ** 0.5)
+
+
+def _total(likelihoods: Sequence[Likelihood]) -> Likelihood:
+    """Return the sum over the areas, with the prior."""
+    information, pull = (np.sum(parts, axis=0) for parts in zip(*likelihoods, strict=True))
+    return Likelihood(information + np.eye(len(pull)) / PRIOR_VARIANCE, pull)
+
+
+def _given(draws: Floats, free: Floats, pooled: Floats) -> Floats:
+    """Move the draws (..., draw) as the influenza coefficients move from `free` to `pooled`.
+
+    Influenza comes with the cold, so deaths that are taken from one go partly to the other.
+    """
+    slopes = draws @ np.linalg.pinv(free - free.mean(axis=1, keepdims=True))
+    return draws + slopes @ (pooled - free)

@@ -1,0 +1,1 @@
+"""The attribution study: deaths due to heat, cold and influenza."""
