@@ -19,9 +19,9 @@ from models.fso_method.expected import OLD_FROM
 from models.periods import Periods
 from models.scores import Scores, score_draws, score_interval
 from models.strata import Strata
-from workers.loading.grid import AGE_EDGES
 from workers.loading.inputs import DRAWS
 from workers.loading.projection import delay_days, project, project_fixed
+from workers.loading.strata import AGE_EDGES
 
 # By then 99% of deaths are registered, and a count can stand for the final one.
 _MATURE_DAYS = 120

@@ -5,10 +5,10 @@ deaths, has a population, and has enough earlier years to train on.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
-from functools import cache, partial
-from itertools import combinations, compress
+from functools import partial
+from itertools import compress
 
 import numpy as np
 
@@ -16,28 +16,26 @@ from app import wording
 from app.errors import ParameterError, UserError
 from app.geography.profile import home
 from app.geography.tree import LEVELS, Geography, Level
-from app.inputs.bands import can_cut, extent, recut
+from app.inputs.bands import extent
 from app.inputs.cube import Grid
 from app.inputs.layout import Layout
 from app.inputs.population import whole_counts
 from app.inputs.snapshot import Snapshot
-from models.arrays import Bools, Floats
 from models.baseline.history import MAX_TRAINING_YEARS, MIN_TRAINING_YEARS
 from models.periods import Grain, Periods
-from models.strata import ALL, ALL_AGES, SEXES, AgeBand, Strata
-
-Years = tuple[int, int]
+from models.strata import AgeBand, Strata
+from workers.loading.strata import (
+    MIN_POPULATION_COUNTS,
+    NEARLY_ALL,
+    Years,
+    can_train,
+    check_bands,
+    known_cells,
+    split_grid,
+)
 
 # A baseline trains on ten years, and the years that validate it need ten of their own.
 HISTORY_YEARS = 2 * MAX_TRAINING_YEARS
-# A finer grid is preferred only if it keeps this share of the deaths, or of the training periods.
-NEARLY_ALL = 0.9
-# Where age bands are cut, most wanted first: the FSO's method needs 65.
-AGE_EDGES = (65, 80, 70, 60, 40)
-# Fewer population counts than this show no trend.
-_MIN_POPULATION_COUNTS = 3
-# Twelve weeks, so that a file of summers counts as a year of training and a stray week does not.
-_MIN_DAYS_IN_YEAR = 84
 _GRAINS: tuple[Grain, ...] = ("day", "week")
 
 
@@ -92,7 +90,7 @@ def choose(
                     )
                 if bands:
                     notes += _cost_of_bands(snapshot, best, target, level, grain)
-                grid = _split_grid(snapshot, best.grid, target, choose_ages=not bands)
+                grid = split_grid(snapshot, best.grid, target, choose_ages=not bands)
                 return Choice(target, best.level, grid, notes)
     remedy = "import earlier years, or choose later years" if years else "import earlier years"
     if level or grain:
@@ -182,26 +180,9 @@ def _extents(layouts: Sequence[Layout], years: Years, bands: tuple[AgeBand, ...]
     """Return the ranges of ages and sexes to try: that of all files together, then each file's."""
     touching = [t.strata for t in layouts if _touches(t, years)]
     if touching and bands:
-        _check_bands(touching, bands, years)
+        check_bands(touching, bands, years)
         return [Strata(bands, extent(*touching).sexes)]
     return list(dict.fromkeys([extent(*touching), *map(extent, touching)])) if touching else []
-
-
-def _check_bands(offered: Sequence[Strata], bands: Sequence[AgeBand], years: Years) -> None:
-    """Refuse bands that leave deaths out, or that no files of these years can be summed to."""
-    whole = extent(*offered).ages
-    if recut(bands) != whole:
-        spans = ", ".join(map(str, whole)) if whole != (ALL_AGES,) else "0 and over"
-        raise ParameterError("age-bands", f"the bands must cover the ages of the deaths: {spans}")
-    for band in bands:
-        if band.parts(recut(a for s in offered for a in s.ages if band.contains(a))) is None:
-            finest = max((strata.ages for strata in offered), key=len)
-            have = f"the ages {', '.join(map(str, finest))}" if finest[1:] else "no age bands"
-            raise ParameterError(
-                "age-bands",
-                f"{band} cannot be told apart, as the deaths of {wording.span_label(*years)} have "
-                f"{have}: join whole bands of those, or import finer ones",
-            )
 
 
 def _cost_of_bands(
@@ -252,8 +233,8 @@ class _CandidateFinder:
         return sorted(found, key=lambda candidate: -LEVELS.index(candidate.level))
 
     def _trainable_leaves(self, grid: Grid) -> set[str]:
-        known = _known_cells(self.snapshot.cube("deaths", grid).values)
-        areas = compress(grid.areas, _can_train(known, grid.periods, self.years))
+        known = known_cells(self.snapshot.cube("deaths", grid).values)
+        areas = compress(grid.areas, can_train(known, grid.periods, self.years))
         return {leaf for area in areas for leaf in self.snapshot.geography.leaves(area)}
 
     def _candidate(self, level: Level, periods: Periods, leaves: frozenset[str]) -> _Candidate:
@@ -261,7 +242,7 @@ class _CandidateFinder:
         is_whole = all(self.snapshot.geography.leaves(area) <= leaves for area in areas)
         grid = Grid(periods, areas, self.people, None if is_whole else leaves)
         deaths = self.snapshot.cube("deaths", grid).values
-        target, known = periods.year_slice(*self.years), _known_cells(deaths)
+        target, known = periods.year_slice(*self.years), known_cells(deaths)
         with_deaths = known.sum(axis=1) > 0
         # Where revised codes end, a coarser level goes on with the new ones.
         geography = self.snapshot.geography
@@ -319,83 +300,4 @@ def _lacks_deaths(one: _Candidate, other: _Candidate) -> bool:
 
 
 def _lacks_population(one: _Candidate, other: _Candidate) -> bool:
-    return one.population_counts < min(other.population_counts, _MIN_POPULATION_COUNTS)
-
-
-def _known_cells(values: Floats) -> Bools:
-    """Return (period, area): whether every stratum is known."""
-    return np.isfinite(values.sum(axis=2))
-
-
-def _can_train(known: Bools, periods: Periods, years: Years) -> Bools:
-    """Return (area,): whether it has deaths in the target years and enough earlier ones."""
-    earlier = range(int(periods.years[0]), years[0])
-    days = np.zeros((len(earlier), known.shape[1]))
-    for row, year in enumerate(earlier):
-        days[row] = known[periods.year_slice(year, year)].sum(axis=0) * periods.days
-    full = days >= np.maximum(days.max(axis=0, initial=0) / 2, _MIN_DAYS_IN_YEAR)
-    return (full.sum(axis=0) >= MIN_TRAINING_YEARS) & known[periods.year_slice(*years)].any(axis=0)
-
-
-def _split_grid(snapshot: Snapshot, grid: Grid, years: Years, choose_ages: bool) -> Grid:
-    """Cut the grid's people into strata, and drop its years before the first deaths."""
-    splitter = _Splitter(snapshot, grid, years)
-    strata = grid.strata
-    if choose_ages:
-        # A split that costs training years is still better than none at all.
-        edges = splitter.edges(keep_history=True) or splitter.edges(keep_history=False)
-        strata = replace(strata, ages=recut(strata.ages, edges))
-    by_sex = replace(strata, sexes=SEXES)
-    if ALL in strata.sexes and splitter.carries(by_sex, keep_history=False):
-        strata = by_sex
-    first_year = int(grid.periods.years[splitter.known(strata).sum(axis=1) > 0][0])
-    periods = Periods.of_years(grid.periods.grain, first_year, years[1])
-    return replace(grid, periods=periods, strata=strata)
-
-
-class _Splitter:
-    """Tests which splits by age and sex both the deaths and the population support."""
-
-    def __init__(self, snapshot: Snapshot, grid: Grid, years: Years) -> None:
-        self._snapshot, self._grid, self._years = snapshot, grid, years
-        self.known = cache(self._known)
-        self._counts = cache(lambda strata: len(whole_counts(snapshot, grid, strata).dates))
-
-    def _known(self, strata: Strata) -> Bools:
-        return _known_cells(
-            self._snapshot.cube("deaths", replace(self._grid, strata=strata)).values
-        )
-
-    def carries(self, strata: Strata, keep_history: bool) -> bool:
-        """Return whether both split so; with `keep_history`, also in nearly all training years."""
-        periods, years, whole = self._grid.periods, self._years, self._grid.strata
-        counts = self._counts(whole)
-        needed = max(min(counts, _MIN_POPULATION_COUNTS), counts / 2 if keep_history else 0)
-        if self._counts(strata) < needed:
-            return False
-        split, unsplit = self.known(strata), self.known(whole)
-        target = periods.year_slice(*years)
-        training = periods.year_slice(years[0] - MAX_TRAINING_YEARS, years[0] - 1)
-        everywhere = [known[training].all(axis=1).sum() for known in (split, unsplit)]
-        return bool(
-            _can_train(split, periods, years).sum() == _can_train(unsplit, periods, years).sum()
-            and self._covers(strata, target)
-            and (everywhere[0] >= NEARLY_ALL * everywhere[1] or not keep_history)
-        )
-
-    def _covers(self, strata: Strata, target: slice) -> bool:
-        return not (self.known(self._grid.strata)[target] & ~self.known(strata)[target]).any()
-
-    def edges(self, keep_history: bool) -> tuple[int, ...]:
-        """Return the largest set of age edges that the files support together."""
-        people = self._grid.strata
-
-        def work(edges: Sequence[int]) -> bool:
-            return self.carries(replace(people, ages=recut(people.ages, edges)), keep_history)
-
-        inside = [edge for edge in AGE_EDGES if not can_cut(people.ages, edge)]
-        if work(inside):
-            return tuple(inside)
-        alone = [edge for edge in inside if work([edge])]
-        subsets = (s for size in range(len(alone), 0, -1) for s in combinations(alone, size))
-        return next(filter(work, subsets), ())
+    return one.population_counts < min(other.population_counts, MIN_POPULATION_COUNTS)

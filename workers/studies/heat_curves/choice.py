@@ -20,7 +20,8 @@ from app.inputs.snapshot import Snapshot
 from app.studies.heat_curves.options import HeatOptions
 from models.periods import SUMMER_PERIODS, Grain, Periods
 from models.strata import AgeBand, Strata
-from workers.loading.grid import NEARLY_ALL, Years, can_give, check_request
+from workers.loading.grid import can_give, check_request
+from workers.loading.strata import NEARLY_ALL, Years
 
 _DEFAULT_AGE = AgeBand(65)
 _ENOUGH_OF_DEFAULT_AGE = 0.5
