@@ -8,8 +8,8 @@ import weakref
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import lru_cache
 from tempfile import TemporaryFile
+from threading import Lock
 
 import numpy as np
 
@@ -29,19 +29,23 @@ class Spool:
 
     def __init__(self) -> None:
         self._file = TemporaryFile()  # noqa: SIM115
+        self._lock = Lock()  # Threads share the file's position.
         self._places: dict[tuple[str, int], tuple[int, int]] = {}
         weakref.finalize(self, self._file.close)
 
     def add(self, area: str, year: int, tally: Tally) -> None:
-        self._places[area, year] = self._file.seek(0, os.SEEK_END), self._file.write(encode(tally))
+        blob = encode(tally)
+        with self._lock:
+            self._places[area, year] = self._file.seek(0, os.SEEK_END), self._file.write(blob)
 
     def load(self, area: str, year: int) -> Tally:
         return decode(self._read(area, year))
 
     def _read(self, area: str, year: int) -> bytes:
         start, size = self._places[area, year]
-        self._file.seek(start)
-        return self._file.read(size)
+        with self._lock:
+            self._file.seek(start)
+            return self._file.read(size)
 
     def __iter__(self) -> Iterator[tuple[str, int, bytes]]:
         return ((area, year, self._read(area, year)) for area, year in self._places)
@@ -72,7 +76,7 @@ def prepare(
             part = year_of == year
             spool.add(area, year, {name: values[part] for name, values in tally.items()})
     _sum_up_the_tree(frame, years, spool)
-    summaries = list(summarise(frame, lru_cache(len(years))(spool.load)))
+    summaries = list(summarise(frame, spool.load))
     record = replace(record, notes=[*record.notes, *_partial_areas(frame)])
     return FinishedRun(record, frame, save_results, summaries, spool)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 
 from app.geography.profile import home
 from app.geography.tree import Level
@@ -12,6 +13,7 @@ from app.results.selection import Group, group_periods, group_strata
 from app.wording import level_noun
 from models.arrays import Floats
 from models.strata import AgeBand, Strata
+from models.threads import in_threads
 
 BROAD_AGES = (AgeBand(0, 65), AgeBand(65))
 
@@ -46,10 +48,13 @@ class Summary:
 def summarise(frame: Frame, load: Loader) -> Iterator[Summary]:
     periods = [*_kept_periods(frame, "week"), *_kept_periods(frame, "year")]
     labels = [tuple(map(str, group.columns.values())) for group in periods]
-    for node in frame.nodes:
+
+    def of(node: str) -> Summary:
         strata = kept_strata(frame.grid.strata, frame.geography.level(node))
-        figures = estimate(frame, load, [node], periods, list(strata.values()))
-        yield Summary(node, [(a, b, c) for a, b, c in labels], list(strata), figures)
+        figures = estimate(frame, cache(load), [node], periods, list(strata.values()))
+        return Summary(node, [(a, b, c) for a, b, c in labels], list(strata), figures)
+
+    return in_threads(of, frame.nodes)
 
 
 def _kept_periods(frame: Frame, word: str) -> list[Group]:

@@ -7,15 +7,16 @@ Poisson noise. Draw k is joint across periods, areas and strata, so any sum has 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from models.arrays import Floats, Ints
 from models.baseline.members import DRAWS, MEMBERS, Members
 from models.baseline.shocks import Shocks
 from models.choices import WeatherMode
-from models.draws import subseed
+from models.draws import Counts, subseed
 from models.latent.model import Posterior
 from models.latent.structures import extend_second_order_walk
 
@@ -26,38 +27,50 @@ _MAX_LOG_SPREAD = 2.0
 _DRAWS_FOR_MEAN = 100
 
 
+# Fits are stored in single precision, in which `exp` is also several times as fast.
+_Singles = NDArray[np.float32]
+
+
 class _WeatherDraws(NamedTuple):
     """One area's weather in the target year, as (period, draw)."""
 
-    bins: Ints
-    """Positions in the temperature effect, once that is extended beyond the training range."""
-    fortnight: Floats
+    places: Ints
+    """Positions in the flattened temperature effect, (bin, draw)."""
+    fortnight: _Singles
 
 
 @dataclass(frozen=True)
 class _Effects:
     """The terms of one stratum's log death rate; the last axis is the draw."""
 
-    in_time: Floats
-    holiday: Floats
-    temperature: Floats
-    fortnight: Floats
-    area: Floats
-    covid: Floats
+    in_time: _Singles
+    holiday: _Singles
+    temperature: _Singles
+    """Extended beyond the training range."""
+    fortnight: _Singles
+    area: _Singles
+    covid: _Singles
+
+    def take(self, draws: Ints) -> Self:
+        return type(self)(*(term.take(draws, axis=1) for term in vars(self).values()))
 
     def rate(
         self, area: int, holidays: Floats, weather: _WeatherDraws, covid: Floats | None
-    ) -> Floats:
+    ) -> _Singles:
         """Return (period, draw). `covid` is (period, area)."""
-        log_rate = self.in_time + holidays[:, None] * self.holiday + self.area[area]
-        log_rate += np.take_along_axis(self.temperature, weather.bins, axis=0)
+        log_rate = self.in_time + self.area[area]
+        with_holiday = np.flatnonzero(holidays)
+        log_rate[with_holiday] += holidays[with_holiday, None] * self.holiday
+        log_rate += self.temperature.take(weather.places)
         log_rate += weather.fortnight * self.fortnight
         if covid is not None:
             log_rate += covid[:, area, None] * self.covid
-        return np.exp(log_rate)
+        return np.exp(log_rate, out=log_rate)
 
 
 def _cap(draws: Floats) -> Floats:
+    if np.ptp(draws, axis=-1).max() <= _MAX_LOG_SPREAD:
+        return draws
     return np.minimum(draws, np.median(draws, axis=-1, keepdims=True) + _MAX_LOG_SPREAD)
 
 
@@ -88,15 +101,28 @@ class Prediction:
     def rng(self, *purpose: object) -> np.random.Generator:
         return np.random.default_rng(subseed(self._seed, self.fold.year, *purpose))
 
-    def weather(self, area: int, mode: WeatherMode, draws: int) -> _WeatherDraws:
+    def weather(self, area: int, mode: WeatherMode, draws: Ints) -> _WeatherDraws:
+        """Return the weather of these draws, for effects that have as many."""
+        columns = np.arange(len(draws))
         if (weather := self.fold.weather) is None:
-            return _WeatherDraws(np.zeros((1, draws), dtype=np.int64), np.zeros((1, draws)))
-        source = weather.sources(self.fold.target, area, self._analogues[:, :draws], mode)
-        return _WeatherDraws(
-            weather.bins[source, area] - self._coldest, weather.fortnight[source, area]
-        )
+            return _WeatherDraws(columns[None], np.zeros((1, len(draws)), dtype=np.float32))
+        source = weather.sources(self.fold.target, area, self._analogues[:, draws], mode)
+        rows = (weather.bins[:, area] - self._coldest) * len(draws)
+        fortnight = weather.fortnight[:, area].astype(np.float32)
+        return _WeatherDraws(rows.take(source) + columns, fortnight.take(source))
 
-    def _effects(self, stratum: int, member: int) -> _Effects:
+    @cached_property
+    def _effects(self) -> list[_Effects]:
+        """Each stratum's effects, with all members' draws laid end to end."""
+        by_stratum = []
+        for stratum in range(self.strata):
+            members = (self._member_effects(stratum, member) for member in range(len(MEMBERS)))
+            terms = (np.hstack(term, dtype=np.float32) for term in zip(*members, strict=True))
+            by_stratum.append(_Effects(*terms))
+        return by_stratum
+
+    def _member_effects(self, stratum: int, member: int) -> tuple[Floats, ...]:
+        """Return the fields of `_Effects`."""
         posterior, name = self._posteriors[stratum][member], MEMBERS[member]
         nothing = np.zeros((DRAWS, 1))
         temperature = posterior.effects.get("temperature", nothing)
@@ -108,7 +134,7 @@ class Prediction:
                 above=max(self._hottest + 1 - self.fold.weather.size, 0),
                 rng=self.rng("extremes", stratum),
             )
-        return _Effects(
+        return (
             _cap(self._members.predict_in_time(name, posterior).T),
             _cap(posterior.effects.get("holiday", nothing).T),
             _cap(temperature.T),
@@ -150,51 +176,52 @@ class Prediction:
         deaths = self.fold.deaths.sum(axis=(0, 1)) + 0.5
         return float(np.average(trend * exposure[-1] / exposure[0], weights=deaths))
 
-    def shock_factor(self, area: int | None) -> Floats:
+    def shock_factor(self, area: int | None) -> _Singles:
         """Return multipliers of mean 1, (period, stratum, draw), for an area or (None) for all."""
         shock = self._shocks.by_stratum
-        factor = np.exp(shock if area is None else shock + self._shocks.by_area[:, area, None])
+        shock = shock if area is None else shock + self._shocks.by_area[:, area, None]
+        factor = np.exp(shock, dtype=np.float32)
         weeks = self.fold.weeks[self.fold.target]
         return (factor / factor.mean(axis=-1, keepdims=True))[weeks - weeks[0]]
 
     def choose(self, weights: Floats) -> Ints:
-        """Return (stratum, draw): indices into all members' draws, laid end to end.
+        """Return (stratum, draw): the member that each draw comes from.
 
         A draw takes the same member in all strata, as far as their weights (stratum, member) allow:
         a trend that is wrong for women over 80 is likely wrong for men too.
         """
         position = (self.rng("members").permutation(self.draws) + 0.5) / self.draws
-        member = np.array([np.searchsorted(np.cumsum(w) / w.sum(), position) for w in weights])
-        return member * DRAWS + np.arange(self.draws) % DRAWS
+        return np.array([np.searchsorted(np.cumsum(w) / w.sum(), position) for w in weights])
 
     def member_totals(self, mode: WeatherMode, cells: Floats) -> Floats:
-        """Return mean deaths summed over areas, as (period, stratum, member x draw).
+        """Return mean deaths summed over areas, as (period, stratum, member, member's draw).
 
         `cells` (period, area, stratum) multiplies each cell before the sum; 0 leaves it out.
         """
-        exposure = self.fold.target_exposure * cells
+        exposure = (self.fold.target_exposure * cells).astype(np.float32)
         holidays = self.fold.holidays[self.fold.target]
-        weather = [self.weather(area, mode, DRAWS) for area in range(self.areas)]
-        totals = np.zeros((len(self.periods), self.strata, len(MEMBERS), DRAWS))
-        for s, member in np.ndindex(self.strata, len(MEMBERS)):
-            effects = self._effects(s, member)
-            for a in range(self.areas):
-                rate = effects.rate(a, holidays[:, a], weather[a], self.covid[s])
-                totals[:, s, member] += rate * exposure[:, a, s, None]
-        return totals.reshape(len(self.periods), self.strata, -1)
+        draws = np.tile(np.arange(DRAWS), len(MEMBERS))
+        totals = np.zeros((len(self.periods), self.strata, len(draws)))
+        for area in range(self.areas):
+            weather = self.weather(area, mode, draws)
+            for s, effects in enumerate(self._effects):
+                rate = effects.rate(area, holidays[:, area], weather, self.covid[s])
+                totals[:, s] += rate * exposure[:, area, s, None]
+        return totals.reshape(len(self.periods), self.strata, len(MEMBERS), DRAWS)
 
-    def total_counts(self, member_totals: Floats, weights: Floats) -> Ints:
-        """Return (period, stratum, draw): deaths in all areas together, under these weights."""
-        means = np.take_along_axis(member_totals, self.choose(weights)[None], axis=-1)
-        return self.rng("totals").poisson(means * self.shock_factor(None))
+    def total_counts(self, member_totals: Floats) -> Counts:
+        """Return (period, stratum, member, draw): the deaths in all areas together."""
+        shocks, own = self.shock_factor(None), np.arange(self.draws) % DRAWS
+        by_member = [
+            self.rng("totals").poisson(means[..., own] * shocks).astype(np.int32)
+            for means in np.moveaxis(member_totals, 2, 0)
+        ]
+        return np.stack(by_member, axis=2)
 
     def pool(self, weights: Floats, mode: WeatherMode) -> "Pool":
         """Mix the members' draws in the proportions `weights`, (stratum, member)."""
-        pooled = []
-        for stratum, chosen in enumerate(self.choose(weights)):
-            parts = [vars(self._effects(stratum, m)).values() for m in range(len(MEMBERS))]
-            pooled.append(_Effects(*(np.hstack(p)[:, chosen] for p in zip(*parts, strict=True))))
-        return Pool(self, pooled, mode)
+        chosen = self.choose(weights) * DRAWS + np.arange(self.draws) % DRAWS
+        return Pool(self, list(map(_Effects.take, self._effects, chosen)), mode)
 
 
 @dataclass(frozen=True)
@@ -209,7 +236,7 @@ class Pool:
         """Return the mean (period, stratum), and counts (period, stratum, draw)."""
         prediction, fold = self.prediction, self.prediction.fold
         holidays = fold.holidays[fold.target, area]
-        weather = prediction.weather(area, self.mode, prediction.draws)
+        weather = prediction.weather(area, self.mode, np.arange(prediction.draws))
         strata = zip(self.effects, prediction.covid, strict=True)
         rates = np.stack(
             [own.rate(area, holidays, weather, covid) for own, covid in strata], axis=1
@@ -218,15 +245,15 @@ class Pool:
         if population := fold.history.population:
             relative = population.relative_draws(prediction.periods, area)
             drawn = prediction.rng("population").permutation(prediction.draws) % relative.shape[-1]
-            means *= relative[..., drawn]
+            means *= relative.take(drawn, axis=-1)
         counts = prediction.rng("counts", area).poisson(means * prediction.shock_factor(area))
         return means.mean(axis=-1), counts
 
     def mean_total(self) -> Floats:
         """Return (period,): the mean deaths in all areas and strata, quickly, from a few draws."""
         prediction, fold = self.prediction, self.prediction.fold
-        draws, total = min(_DRAWS_FOR_MEAN, prediction.draws), np.zeros(len(prediction.periods))
-        few = [_Effects(*(term[:, :draws] for term in vars(own).values())) for own in self.effects]
+        draws = np.arange(min(_DRAWS_FOR_MEAN, prediction.draws))
+        few, total = [own.take(draws) for own in self.effects], np.zeros(len(prediction.periods))
         for area in range(prediction.areas):
             weather = prediction.weather(area, self.mode, draws)
             for s, effects in enumerate(few):

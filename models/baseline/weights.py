@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import minimize
 
-from models.arrays import Bools, Floats, Ints
+from models.arrays import Bools, Floats
 from models.baseline.members import MEMBERS
 from models.baseline.prediction import Prediction
 from models.baseline.shocks import episode_factor
 from models.choices import Weighting
+from models.draws import Counts
 from models.scores import Scores, score_draws
 
 # One year's error is mostly that year's influenza; each further year costs a set of fits.
@@ -35,8 +36,8 @@ class HeldOut:
     prediction: Prediction
     observed: Floats
     """(period, stratum)."""
-    totals: Floats
-    """From `Prediction.member_totals`."""
+    counts: Counts
+    """(period, stratum, member, draw)."""
     bias: Floats
     """(stratum, member): predicted minus observed deaths a period."""
     miss: Floats
@@ -54,9 +55,7 @@ class HeldOut:
             "observed", np.where(cells, history.completeness[year], 0)
         )
         members = range(len(MEMBERS))
-        counts = np.stack(
-            [prediction.total_counts(totals, only(m, prediction.strata)) for m in members], axis=2
-        ).astype(np.int32)
+        counts = prediction.total_counts(totals)
         others = np.roll(counts, counts.shape[-1] // 2 + 1, axis=-1)
         period_weights = np.ones(len(observed))
         if not history.summers_only:
@@ -65,28 +64,27 @@ class HeldOut:
             )
 
         def distance(other: ArrayLike) -> Floats:
-            return np.average(
-                np.abs(np.subtract(counts, other)).mean(axis=3), axis=0, weights=period_weights
-            )
+            gaps = np.subtract(counts, other, dtype=np.float32)
+            return np.average(np.abs(gaps, out=gaps).mean(axis=3), axis=0, weights=period_weights)
 
         spread = np.stack([distance(others[:, :, [m]]) for m in members], axis=1)
-        means = totals.reshape(*counts.shape[:3], -1).mean(axis=-1)
         return cls(
             prediction,
             np.where(cells.any(axis=1), observed, np.nan),
-            totals,
-            (means - observed[..., None]).mean(axis=0),
+            counts.astype(np.min_scalar_type(counts.max())),
+            (totals.mean(axis=-1) - observed[..., None]).mean(axis=0),
             distance(observed[..., None, None]),
             (spread + spread.transpose(0, 2, 1)) / 2,
         )
 
     def scores(self, weights: Floats) -> list[Scores]:
         """Score the pool with these weights (stratum, member), for each stratum."""
-        counts = self.prediction.total_counts(self.totals, weights)
+        member = self.prediction.choose(weights)[None, :, None]
+        counts = np.take_along_axis(self.counts, member, axis=2)[:, :, 0]
         return [score_draws(self.observed[:, s], counts[:, s]) for s in range(len(weights))]
 
 
-def _period_weights(observed: Floats, drawn: Ints) -> Floats:
+def _period_weights(observed: Floats, drawn: Counts) -> Floats:
     """Weigh down episodes of excess, which would favour the members that predict too many."""
     z = (observed - drawn.mean(axis=1)) / (drawn.std(axis=1) + _TINY)
     return 1 / episode_factor(z) ** 2

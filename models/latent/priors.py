@@ -12,7 +12,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import expit, exprel, gammaincinv, log_ndtr, ndtr, ndtri
 
 from models.arrays import Floats
@@ -22,6 +21,7 @@ Quantile = Callable[[float], float]
 # Precision matrices are singular at a correlation or a mixing share of exactly 1.
 _MAX_CORRELATION = 0.999
 _MIXING_LOGITS = np.linspace(-12, 10, 881)
+_MIXING_RATES = np.linspace(-50, 500, 20_001)
 
 
 @dataclass(frozen=True)
@@ -72,11 +72,11 @@ class MixingPrior:
         distances = distance(expit(_MIXING_LOGITS))
         pivot = distance(np.array([self.below]))[0] / distances[-1]
 
-        def cdf(share: Floats | float, rate: float) -> Floats:
+        def cdf(share: Floats | float, rate: Floats) -> Floats:
             """An exponential distribution, cut off at the largest distance."""
             return share * exprel(-rate * share) / exprel(-rate)
 
-        rate = brentq(lambda rate: cdf(pivot, rate) - self.probability, -50, 500)
+        rate = np.interp([self.probability], cdf(pivot, _MIXING_RATES), _MIXING_RATES)
         z_grid = ndtri(np.minimum(cdf(distances / distances[-1], rate), 1 - 1e-9))
         z_grid, first = np.unique(z_grid, return_index=True)
         logits = _MIXING_LOGITS[first]

@@ -1,10 +1,6 @@
-"""The cache of model fits: keyed by a hash of a fit's inputs, and stored in the database.
-
-A fit is encoded as JSON and raw numbers, never pickled, so reading one cannot run code.
-"""
+"""The cache of model fits: keyed by a hash of a fit's inputs, and stored in the database."""
 
 import hashlib
-import json
 from collections.abc import Collection
 from datetime import datetime
 from functools import cache
@@ -16,7 +12,7 @@ from sqlalchemy import Connection, delete, select
 from app.store.database import upsert
 from app.store.tables.runs import fit_uses, fits
 from models.choices import Engine
-from models.latent.model import Posterior, Problem
+from models.latent.model import Problem
 
 
 def load_fits(db: Connection, keys: Collection[str]) -> dict[str, bytes]:
@@ -62,29 +58,3 @@ def fit_key(problem: Problem) -> str:
         digest.update(f"{array.dtype}{array.shape}".encode())
         digest.update(np.ascontiguousarray(array).data)
     return digest.hexdigest()
-
-
-def encode_posterior(posterior: Posterior) -> bytes:
-    """Return a line of JSON, then a matrix of single-precision draws."""
-    header = {
-        "effects": {name: draws.shape[1] for name, draws in posterior.effects.items()},
-        "hyperparameters": list(posterior.hyperparameters),
-        "converged": posterior.converged,
-        "diagnostics": posterior.diagnostics,
-    }
-    draws = np.column_stack([*posterior.effects.values(), *posterior.hyperparameters.values()])
-    return json.dumps(header).encode() + b"\n" + draws.astype("<f4").tobytes()
-
-
-def decode_posterior(stored: bytes) -> Posterior:
-    line, _, body = stored.partition(b"\n")
-    header = json.loads(line)
-    edges = np.cumsum(list(header["effects"].values()))
-    width = edges[-1] + len(header["hyperparameters"])
-    *effects, rest = np.hsplit(np.frombuffer(body, "<f4").reshape(-1, width).astype(float), edges)
-    return Posterior(
-        dict(zip(header["effects"], effects, strict=True)),
-        dict(zip(header["hyperparameters"], rest.T, strict=True)),
-        header["converged"],
-        header["diagnostics"],
-    )

@@ -6,23 +6,20 @@ from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from datetime import timedelta
-from pkgutil import resolve_name
 
 from app import clock
 from app.errors import UserError
 from app.settings import Settings
 from app.store.database import Database
-from models.choices import Engine
 from models.latent.model import Fitter, Posterior, Problem
 from workers.fitting.cache import (
-    decode_posterior,
     drop_unused_fits,
-    encode_posterior,
     fit_key,
     load_fits,
     mark_used,
     save_fit,
 )
+from workers.fitting.solving import decode_posterior, solve
 from workers.processes import start_child, usable_cores
 
 Progress = Callable[[str, int, int], None]
@@ -32,20 +29,10 @@ Solver = Callable[[Mapping[str, Problem]], Iterator[tuple[str, bytes]]]
 
 # Long enough to outlast a few missed weekly runs.
 _KEEP_UNUSED_FITS = timedelta(days=35)
-# Imported by name when needed, since PyMC takes seconds to import.
-_ENGINES: dict[Engine, str] = {
-    "laplace": "models.latent.laplace:fit",
-    "pymc": "models.nuts.engine:fit",
-}
 
 
 def no_progress(step: str, done: int, total: int) -> None:
     """Ignore reports of progress."""
-
-
-def solve(problem: Problem) -> bytes:
-    """Fit one problem with its engine, and return the encoded posterior."""
-    return encode_posterior(resolve_name(_ENGINES[problem.engine])(problem))
 
 
 def cached_fitter(database: Database, solver: Solver, progress: Progress = no_progress) -> Fitter:

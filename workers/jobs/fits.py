@@ -25,7 +25,7 @@ from app.jobs.job import NewJob
 from app.jobs.queries import add_job, forget_finished, jobs_under, load_input, open_fits
 from models.latent.model import Problem
 from workers.fitting.cache import load_fits, save_fit
-from workers.fitting.fitter import solve
+from workers.fitting.solving import solve
 from workers.jobs.attempt import Attempt, Effect, TransientError
 
 _VERSION = version("excesswatch")

@@ -16,7 +16,9 @@ from app.store.database import Database
 from app.wording import counted
 from models.convergence import Mixing
 from models.latent.model import Fitter, Posterior, Problem
+from models.threads import using_cores
 from workers.fitting.fitter import Progress, local_fitter, no_progress
+from workers.processes import usable_cores
 from workers.terminal.console import results
 
 
@@ -39,7 +41,7 @@ def compute(
 
     compute_study = STUDIES[kind].part("workers", "study", "compute")
     # One BLAS thread makes the numbers the same on any number of cores.
-    with threadpool_limits(1):
+    with threadpool_limits(1), using_cores(settings.processes or usable_cores()):
         run: FinishedRun = compute_study(snapshot, settings, options, fit_by_engine, progress)
     warnings = [f"Warning: {warning}" for warning in stored_warnings(snapshot)]
     run = replace(run, record=replace(run.record, notes=[*warnings, *run.record.notes]))

@@ -8,8 +8,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from app import clock
 from models.latent.laplace import fit
 from models.latent.model import IID, Model, Poisson, Problem
-from workers.fitting.cache import decode_posterior, encode_posterior, fit_key
-from workers.fitting.fitter import cached_fitter, local_fitter, solve
+from workers.fitting.cache import fit_key
+from workers.fitting.fitter import cached_fitter, local_fitter
+from workers.fitting.solving import decode_posterior, encode_posterior, solve
 
 GROUPS = np.arange(30) % 3
 PROBLEM = Problem(

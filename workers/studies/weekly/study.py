@@ -18,6 +18,7 @@ from app.studies.weekly.queries import save_monitor
 from models.baseline.ensemble import Ensemble, fit_ensembles, jumps
 from models.baseline.history import History
 from models.latent.model import Fitter
+from models.threads import in_threads
 from workers.fitting.fitter import Progress, no_progress
 from workers.fitting.validation import diagnostics, ensemble_notes, validation_scores
 from workers.loading.inputs import DRAWS, load_inputs, recorded_options, years_label
@@ -130,9 +131,13 @@ def _draws(
         ensemble.prediction.pool(ensemble.weights(options.weighting), options.weather)
         for ensemble in ensembles.values()
     ]
-    for position, area in enumerate(areas):
-        progress("draws", position, len(areas))
+
+    def draw(position: int) -> AreaDraws:
         means, counts = zip(*(pool.expected(position) for pool in pools), strict=True)
-        expected = np.concatenate(counts, dtype=np.int32)
-        yield AreaDraws(area, np.concatenate(means), expected, projection.late(position)[target])
+        expected, late = np.concatenate(counts, dtype=np.int32), projection.late(position)[target]
+        return AreaDraws(areas[position], np.concatenate(means), expected, late)
+
+    for done, draws in enumerate(in_threads(draw, range(len(areas)))):
+        progress("draws", done, len(areas))
+        yield draws
     progress("draws", len(areas), len(areas))
