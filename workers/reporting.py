@@ -5,13 +5,17 @@ from datetime import timedelta
 from typing import get_args
 
 from app.alerts.events import announce_report
+from app.alerts.mail.compose import compose
+from app.alerts.mail.settings import MailSettings
+from app.alerts.mail.smtp import MailError, send
 from app.jobs.failures import settle_failed_report
 from app.language.translator import LANGUAGES
 from app.pages.client import ApiClient
 from app.pages.report.edition import Edition
-from app.pages.report.mail import ATTACHED, MailError, MailSettings, compose, send
+from app.pages.report.mail import ATTACHED, report_letter
 from app.results import reports as store
 from app.results.reports import TRANSLATED, Format, Language, Report
+from app.results.runs import find_run
 from app.server import create_app
 from app.settings import Settings
 from app.store.database import Database
@@ -55,7 +59,7 @@ def _publish(database: Database, settings: Settings, run_id: int) -> Report:
         added = store.add_report(db, run_id, english.week, english.run.simulated, summaries, files)
         report = store.list_reports(db, run_id=run_id)[0]
         if added is not None:
-            announce_report(db, report.id, report.headline)
+            announce_report(db, report.id, report.headline, find_run(db, run_id).frame.nodes)
     return report
 
 
@@ -90,7 +94,8 @@ def _mail_once(
     try:
         with database.read() as db:
             files = {f: store.load_report_file(db, report.id, f, language) for f in ATTACHED}
-        send(settings, compose(report, settings.mail_from or "", address, language, files))
+        letter, key = report_letter(report, language, files), f"{report.id} {report.created_at}"
+        send(settings, compose(letter, settings.mail_from or "", address, key))
         sent = True
     finally:
         with database.write() as db:

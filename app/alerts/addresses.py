@@ -1,15 +1,18 @@
-"""Check webhook URLs, and keep requests away from private and loopback addresses.
+"""Check subscribers' addresses, and keep requests away from private and loopback addresses.
 
 Error messages never include a URL's path or query, which may hold a secret.
 """
 
+import re
 import socket
 from concurrent.futures import ThreadPoolExecutor
 from ipaddress import IPv4Address, IPv6Address, IPv6Network, ip_address
 
 import httpx
 
-from app.alerts.webhooks import Format
+from app.alerts.mail.settings import MailSettings
+from app.alerts.settings import AlertSettings
+from app.alerts.webhooks import MAILTO, Format
 from app.errors import ParameterError
 
 _NAT64 = IPv6Network("64:ff9b::/96")
@@ -20,6 +23,31 @@ _CHAT_HOSTS: dict[str, Format] = {
     ".logic.azure.com": "teams",  # Workflows made before late 2025
     ".webhook.office.com": "teams",  # Office 365 connectors
 }
+# One plain address: no name, quotes, commas or line breaks, and none of mailto's `?` and `%`.
+_MAILBOX = re.compile(r"(?a)[\w+'&=-]+(\.[\w+'&=-]+)*@[a-zA-Z0-9-]+(\.[a-zA-Z0-9-]+)*")
+_LONGEST_MAILBOX = 254
+
+
+def is_mail(text: str) -> bool:
+    return text.lower().startswith(MAILTO) or ("@" in text and "/" not in text)
+
+
+def parse_mailto(text: str) -> str:
+    """Return the `mailto:` URL of an address, which may be given with or without that prefix."""
+    address = re.sub(f"(?i)^{MAILTO}", "", text)
+    if len(address) > _LONGEST_MAILBOX or not _MAILBOX.fullmatch(address):
+        raise ParameterError("url", "not one mail address; use one like office@example.org")
+    if lacking := lacking_for_mail():
+        raise ParameterError("url", lacking)
+    return MAILTO + address
+
+
+def lacking_for_mail() -> str | None:
+    """Say which settings subscriptions by mail still need; None if they have all."""
+    names = MailSettings().lacking
+    if not AlertSettings().public_url:
+        names.append("EXCESSWATCH_PUBLIC_URL")  # For the link to unsubscribe.
+    return f"mail is not set up; set {', '.join(names)}" if names else None
 
 
 def parse_url(text: str) -> httpx.URL:
@@ -41,14 +69,18 @@ def port_of(url: httpx.URL) -> int:
     return {"http": 80, "https": 443}[url.scheme] if url.port is None else url.port
 
 
-def chat_format(url: httpx.URL) -> Format | None:
-    """Return `slack` or `teams` if the host belongs to one of them."""
+def usual_format(url: httpx.URL) -> Format | None:
+    """Return `mail`, `slack` or `teams` if the address is plainly for one of them."""
+    if url.scheme == "mailto":
+        return "mail"
     return next((f for end, f in _CHAT_HOSTS.items() if f".{url.host}".endswith(end)), None)
 
 
 def shown_url(url: httpx.URL, format: Format) -> str:
     """Return the URL for listings: without its query, and for a chat also without its path."""
-    if format != "json" or chat_format(url):
+    if url.scheme == "mailto":
+        return str(url)
+    if format != "json" or usual_format(url):
         return f"{url.scheme}://{url.netloc.decode()}/…"
     shown = str(url.copy_with(query=None, fragment=None))
     return f"{shown}?…" if url.query else shown

@@ -6,20 +6,26 @@ message is sent again.
 
 import random
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
+from functools import cache, partial
+from hashlib import sha256
 from typing import Any
 
-from sqlalchemy import Connection, Row, func, insert, select, update
+from sqlalchemy import Connection, Row, and_, func, insert, select, update
 
 from app import clock
-from app.alerts.chat import chat_message
 from app.alerts.events import reword_unsent_closings
-from app.alerts.outbox import PENDING, TEST, is_due, lock_outbox, resume
+from app.alerts.outbox import PENDING, REPORT, TEST, is_due, lock_outbox, resume
 from app.alerts.sending import Message, ReceiverReply
+from app.alerts.webhooks import Format
+from app.results.reports import Language
 from app.store.tables.alerts import attempts, deliveries, webhooks
 
-PER_RECEIVER = 4  # Requests in flight to one receiver; a chat gets one at a time.
+PER_RECEIVER = 4  # Requests in flight to one receiver; a chat or a mailbox gets one at a time.
+_MAILS_AT_ONCE = 3  # All go through one server, and some allow no more connections than this.
+_SLOW_LEASE = timedelta(minutes=5)  # For the steps of SMTP, or to make an area's report first.
 _MINUTE, _HOUR = 60, 3600
 WAITS_SECONDS = (
     *(5, 10, 30),
@@ -36,13 +42,19 @@ _UNFINISHED = "no result: it is on its way, or its sender was stopped"
 
 @dataclass(frozen=True)
 class Lease:
+    """One message to send. It is one delivery, or a digest of several."""
+
     message: Message
-    attempt: int
-    is_chat: bool
+    attempts: Mapping[str, int]
+    """The number of this attempt, by the message id of each delivery."""
+    events: Sequence[bytes]
+    format: Format
+    language: Language | None
+    unsubscribe_token: str | None = field(repr=False)
 
 
 def lease_due(db: Connection, slots: int, spare: int, duration: timedelta) -> list[Lease]:
-    """Lease up to `slots` due deliveries for `duration`.
+    """Lease up to `slots` messages that are due, each for `duration` or longer.
 
     At most `spare` of them go to receivers that already have a request in flight, so that slow
     receivers cannot take every slot.
@@ -51,29 +63,46 @@ def lease_due(db: Connection, slots: int, spare: int, duration: timedelta) -> li
     now = clock.now()
     lapsed = update(deliveries).where(PENDING, deliveries.c.expires_at <= now)
     db.execute(lapsed.values(status="expired"))
-    busy = Counter(
-        db.scalars(select(deliveries.c.webhook_id).where(deliveries.c.leased_until > now))
-    )
+    in_flight = select(webhooks.c.id, webhooks.c.format).join_from(deliveries, webhooks)
+    sending = db.execute(in_flight.where(deliveries.c.leased_until > now)).all()
+    busy = Counter(row.id for row in sending)
+    mails = len({row.id for row in sending if row.format == "mail"})
     leases: list[Lease] = []
     for row in _queue_heads(db, now):
-        is_chat, is_extra = row.format != "json", busy[row.webhook_id] > 0
-        is_full = busy[row.webhook_id] >= (1 if is_chat else PER_RECEIVER)
+        is_mail, is_extra = row.format == "mail", busy[row.webhook_id] > 0
+        is_full = busy[row.webhook_id] >= (PER_RECEIVER if row.format == "json" else 1)
+        is_full |= is_mail and mails >= _MAILS_AT_ONCE
         if len(leases) < slots and not is_full and (spare > 0 or not is_extra):
             busy[row.webhook_id] += 1
             spare -= is_extra
-            overlaps = row.old_secret_until is not None and row.old_secret_until > now
-            secrets = [row.secret, row.old_secret] if overlaps else [row.secret]
-            body = chat_message(row.body, row.format) if is_chat else row.body
-            message = Message(row.message_id, row.url, secrets, body)
-            leases.append(Lease(message, row.attempts + 1, is_chat))
-    if leases:
-        leased = update(deliveries).where(
-            deliveries.c.message_id.in_([lease.message.id for lease in leases])
-        )
-        db.execute(leased.values(leased_until=now + duration, attempts=deliveries.c.attempts + 1))
-        log = [{"message_id": lease.message.id, "number": lease.attempt} for lease in leases]
-        db.execute(insert(attempts).values(at=now, error=_UNFINISHED), log)
+            mails += is_mail
+            is_slow = is_mail or (row.lang and row.type == REPORT)
+            leases.append(_lease(db, row, now, _SLOW_LEASE if is_slow else duration))
     return leases
+
+
+def _lease(db: Connection, head: Row[Any], now: datetime, duration: timedelta) -> Lease:
+    """Lease a delivery. A digest takes along all alert events that wait for the same subscriber.
+
+    An evaluation queues its events in one transaction, so they make one digest.
+    """
+    chosen = deliveries.c.message_id == head.message_id
+    if head.digest and head.alert_id:
+        own = deliveries.c.webhook_id == head.webhook_id
+        chosen = and_(own, PENDING, deliveries.c.alert_id.is_not(None))
+    take = update(deliveries).where(chosen)
+    take = take.values(leased_until=now + duration, attempts=deliveries.c.attempts + 1)
+    rows = db.execute(take.returning(*deliveries.c["message_id", "attempts", "body"])).all()
+    numbers = {row.message_id: row.attempts for row in rows}
+    log = [{"message_id": id, "number": number} for id, number in numbers.items()]
+    db.execute(insert(attempts).values(at=now, error=_UNFINISHED), log)
+    # A digest keeps its id for as long as it holds the same events.
+    digest_id = f"msg_{sha256(' '.join(sorted(numbers)).encode()).hexdigest()[:32]}"
+    overlaps = head.old_secret_until is not None and head.old_secret_until > now
+    secrets = [head.secret, head.old_secret] if overlaps else [head.secret]
+    message = Message(digest_id if rows[1:] else head.message_id, head.url, secrets, head.body)
+    events = [row.body for row in rows]
+    return Lease(message, numbers, events, head.format, head.lang, head.unsubscribe_token)
 
 
 def _queue_heads(db: Connection, now: datetime) -> list[Row[Any]]:
@@ -84,8 +113,9 @@ def _queue_heads(db: Connection, now: datetime) -> list[Row[Any]]:
     queue = select(deliveries.c.id, place.label("place")).join_from(deliveries, webhooks)
     heads = queue.where(is_due(now)).subquery()
     query = select(
-        *deliveries.c["message_id", "webhook_id", "body", "attempts"],
+        *deliveries.c["message_id", "webhook_id", "body", "type", "alert_id"],
         *webhooks.c["url", "format", "secret", "old_secret", "old_secret_until"],
+        *webhooks.c["lang", "digest", "unsubscribe_token"],
     ).select_from(deliveries.join(webhooks).join(heads, heads.c.id == deliveries.c.id))
     query = query.where(heads.c.place <= PER_RECEIVER).order_by(heads.c.place, deliveries.c.due_at)
     return list(db.execute(query))
@@ -94,22 +124,37 @@ def _queue_heads(db: Connection, now: datetime) -> list[Row[Any]]:
 def record(db: Connection, lease: Lease, reply: ReceiverReply) -> None:
     """Log an attempt's outcome, schedule a retry, and pause, disable or enable the webhook."""
     lock_outbox(db)
-    now, this = clock.now(), deliveries.c.message_id == lease.message.id
+    # Drawn once, so that the events of a digest fall due together again.
+    wait_after = cache(partial(next_wait, reply=reply))
+    for message_id in lease.attempts:
+        _record(db, lease, message_id, reply, wait_after)
+
+
+def _record(
+    db: Connection,
+    lease: Lease,
+    message_id: str,
+    reply: ReceiverReply,
+    wait_after: Callable[[int], timedelta | None],
+) -> None:
+    this, number = deliveries.c.message_id == message_id, lease.attempts[message_id]
     state = webhooks.c["url", "paused_until", "disabled_at", "failing_since", "failed_at"]
     query = select(deliveries, *state, webhooks.c.delivered_at).join_from(deliveries, webhooks)
     if (row := db.execute(query.where(this)).first()) is None:
         return
     if row.url != lease.message.url:
         reply = ReceiverReply(error="the webhook's address was changed during this attempt")
-    attempt = (attempts.c.message_id == lease.message.id, attempts.c.number == lease.attempt)
+        wait_after = partial(next_wait, reply=reply)
+    attempt = (attempts.c.message_id == message_id, attempts.c.number == number)
     db.execute(update(attempts).where(*attempt).values(status=reply.status, error=reply.error))
     # After a lease has run out, another sender may hold the row.
-    is_mine = row.attempts == lease.attempt
+    now, is_mine = clock.now(), row.attempts == number
     delivery: dict[str, Any] = {"leased_until": None} if is_mine else {}
     if reply.is_success:
         delivery["status"] = "delivered"
-    elif is_mine and row.status == "pending":
-        wait = next_wait(row.failures + 1, reply)
+    # An event that a digest took along before it was due does not use up one of its retries.
+    elif is_mine and row.status == "pending" and row.due_at <= now:
+        wait = wait_after(row.failures + 1)
         delivery["failures"] = row.failures + 1
         delivery |= {"due_at": now + wait} if wait else {"status": "failed"}
     if delivery:

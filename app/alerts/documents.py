@@ -3,11 +3,18 @@
 import re
 from collections.abc import Sequence
 from datetime import date, datetime, time
+from typing import NamedTuple
 from uuid import NAMESPACE_URL, uuid5
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
+from sqlalchemy import Connection
+
 from app import clock
 from app.alerts.alert import COMPUTED, FAULT_KINDS, AlertDetail, end_of, labelled
+from app.alerts.digest import imprint, marked, word_alerts
+from app.geography.profile import home
+from app.language.translator import Translator
+from app.results.reports import Language
 
 CAP_TYPE, ATOM_TYPE = "application/cap+xml", "application/atom+xml"
 _NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
@@ -38,7 +45,48 @@ def _document(root: Element) -> bytes:
     return tostring(root, encoding="utf-8", xml_declaration=True)
 
 
-def cap_message(alert: AlertDetail, sender: str, url: str) -> bytes:
+class AlertText(NamedTuple):
+    """The parts of a CAP message or an Atom entry that people read."""
+
+    language: str
+    event: str
+    headline: str
+    description: str
+    area_name: str | None
+    instruction: str | None = None
+
+
+def alert_texts(
+    db: Connection, alerts: Sequence[AlertDetail], language: Language | None
+) -> list[AlertText]:
+    """Without a language, return the alerts' own English text."""
+    if language is None:
+        return [
+            AlertText(
+                "en-GB",
+                _EVENTS[a.kind][1],
+                labelled(a.headline, a.simulated),
+                a.description,
+                a.area_name,
+            )
+            for a in alerts
+        ]
+    say = Translator(language)
+    worded = word_alerts(db, say, [alert.row() for alert in alerts])
+    return [
+        AlertText(
+            "en-GB" if language == "en" else f"{language}-{home().code}",
+            words.title,
+            marked(say, words.headline, alert.simulated),
+            " ".join(filter(None, [words.meaning, words.details, imprint(say, [alert.row()])])),
+            words.area_name,
+            " ".join(words.advice) or None,
+        )
+        for alert, words in zip(alerts, worded, strict=True)
+    ]
+
+
+def cap_message(alert: AlertDetail, text: AlertText, sender: str, url: str) -> bytes:
     """Return an alert's newest revision as a CAP message that references all earlier ones."""
     *earlier, newest = alert.history
     references = (f"{sender},{r.identifier},{_timestamp(r.at)}" for r in earlier)
@@ -56,19 +104,19 @@ def cap_message(alert: AlertDetail, sender: str, url: str) -> bytes:
         note=labelled(COMPUTED, alert.simulated),
         references=" ".join(references) or None,
     )
-    _add_info(SubElement(root, "info"), alert, url)
+    _add_info(SubElement(root, "info"), alert, text, url)
     return _document(root)
 
 
-def _add_info(info: Element, alert: AlertDetail, url: str) -> None:
-    categories, event = _EVENTS[alert.kind]
+def _add_info(info: Element, alert: AlertDetail, text: AlertText, url: str) -> None:
+    categories, _ = _EVENTS[alert.kind]
     without_level = "Minor" if alert.kind in FAULT_KINDS else "Moderate"
-    _add(info, language="en-GB")
+    _add(info, language=text.language)
     for category in categories:
         _add(info, category=category)
     _add(
         info,
-        event=event,
+        event=text.event,
         responseType="AllClear" if alert.status == "ended" and not alert.still_open else None,
         urgency=_urgency(alert),
         severity=_SEVERITY.get(alert.level or 0, without_level),
@@ -76,8 +124,9 @@ def _add_info(info: Element, alert: AlertDetail, url: str) -> None:
         onset=_start_of(alert.start),
         expires=alert.expires_at if alert.is_open else alert.updated_at,
         senderName="excesswatch",
-        headline=labelled(alert.headline, alert.simulated),
-        description=alert.description,
+        headline=text.headline,
+        description=text.description,
+        instruction=text.instruction,
         web=url,
     )
     ends = alert.end and _timestamp(end_of(alert.end))
@@ -86,7 +135,7 @@ def _add_info(info: Element, alert: AlertDetail, url: str) -> None:
             _add(SubElement(info, "parameter"), valueName=name, value=value)
     if alert.area:
         area = SubElement(info, "area")
-        _add(area, areaDesc=alert.area_name)
+        _add(area, areaDesc=text.area_name)
         _add(SubElement(area, "geocode"), valueName="area", value=alert.area)
 
 
@@ -108,10 +157,12 @@ def _certainty(alert: AlertDetail) -> str:
     return "Likely" if alert.kind == "heat" and alert.status != "ended" else "Observed"
 
 
-def atom_feed(alerts: Sequence[AlertDetail], sender: str, url: str, base_url: str) -> bytes:
+def atom_feed(
+    alerts: Sequence[AlertDetail], texts: Sequence[AlertText], sender: str, url: str, cap_url: str
+) -> bytes:
     """Return an Atom feed with one entry per alert.
 
-    `url` is the address of the feed, and `base_url` that of /v1/alerts.
+    `url` is the address of the feed, and `cap_url` that of a CAP message, with `{id}` in it.
     """
     root = Element("feed", xmlns="http://www.w3.org/2005/Atom")
     updated = max((alert.updated_at for alert in alerts), default=clock.now())
@@ -120,16 +171,16 @@ def atom_feed(alerts: Sequence[AlertDetail], sender: str, url: str, base_url: st
     _add(root, id=feed_id, title="excesswatch alerts", subtitle=COMPUTED, updated=updated)
     _add(SubElement(root, "author"), name=sender)
     SubElement(root, "link", rel="self", href=url)
-    for alert in alerts:
+    for alert, text in zip(alerts, texts, strict=True):
         entry = SubElement(root, "entry")
         _add(
             entry,
             id=f"urn:uuid:{alert.uid}",
-            title=labelled(alert.headline, alert.simulated),
+            title=text.headline,
             published=alert.issued_at,
             updated=alert.updated_at,
-            summary=alert.description,
+            summary=" ".join(filter(None, [text.description, text.instruction])),
         )
         SubElement(entry, "category", term=alert.kind)
-        SubElement(entry, "link", type=CAP_TYPE, href=f"{base_url}/{alert.id}/cap")
+        SubElement(entry, "link", type=CAP_TYPE, href=cap_url.replace("{id}", str(alert.id)))
     return _document(root)

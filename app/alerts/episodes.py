@@ -32,6 +32,12 @@ class HeatThreshold(NamedTuple):
         days = "a day" if self.duration_days == 1 else f"{self.duration_days} days running"
         return f"{round(self.temp_c, 2):g} °C or more on {days}"
 
+    @classmethod
+    def parse(cls, text: str) -> "HeatThreshold":
+        """Read what `str` wrote, which is the `subject` of a subscriber's own alerts."""
+        temp_c, *_, days = text.removesuffix(" day").removesuffix(" days running").split()
+        return cls(float(temp_c), 1 if days == "a" else int(days))
+
 
 @dataclass(frozen=True)
 class HeatRule:

@@ -33,6 +33,7 @@ _FAILING: dict[JobKind, tuple[str, str]] = {
 }
 """The headline and the consequence, by kind of job."""
 _WHY_DISABLED = {"gone": "answered 410 Gone", "unreachable": "failed for three days"}
+_WHY_MAIL_IS_DISABLED = _WHY_DISABLED | {"gone": "names a mailbox that does not exist"}
 
 
 class _Fault(NamedTuple):
@@ -91,8 +92,9 @@ def _faults(db: Connection, now: datetime) -> Iterator[_Fault]:
     yield from map(_job_fault, failing_jobs(db))
     for webhook in list_webhooks(db):
         if webhook.disabled_reason:
+            why = _WHY_MAIL_IS_DISABLED if webhook.format == "mail" else _WHY_DISABLED
             text = (
-                f"It {_WHY_DISABLED[webhook.disabled_reason]}, and is sent nothing until a test "
+                f"It {why[webhook.disabled_reason]}, and is sent nothing until a test "
                 f"event arrives: POST /v1/webhooks/{webhook.id}/test, or delete it."
             )
             yield _Fault("failed_webhook", str(webhook.id), f"Webhook {webhook.id} is off", text)

@@ -39,12 +39,13 @@ class Message:
 
 @dataclass(frozen=True)
 class ReceiverReply:
-    """The outcome of one attempt: an HTTP status, or the reason why there was none."""
+    """The outcome of one attempt: an HTTP or SMTP status, or the reason why there was none."""
 
     status: int | None = None
     error: str | None = None
-    """Why no HTTP status was received."""
+    """Why no status was received, or why a mail was refused."""
     retry_after: timedelta | None = None
+    is_unknown_mailbox: bool = False
 
     @property
     def is_success(self) -> bool:
@@ -52,7 +53,7 @@ class ReceiverReply:
 
     @property
     def is_gone(self) -> bool:
-        return self.status == HTTPStatus.GONE
+        return self.status == HTTPStatus.GONE or self.is_unknown_mailbox
 
     @property
     def pause(self) -> timedelta | None:

@@ -21,6 +21,16 @@ class AlertSettings(EnvironmentSettings):
         "excesswatch",
         description="Who signs CAP messages and the Atom feed: a domain or an address of yours.",
     )
+    public_url: str | None = Field(
+        None, description="Where readers reach the service, for the links in mail and chats."
+    )
+
+    @field_validator("public_url")
+    @classmethod
+    def _is_service_url(cls, text: str | None) -> str | None:
+        if text is None or re.fullmatch(r"(?a)https?://[\w.:\[\]-]{1,200}[\w./~%-]{0,200}", text):
+            return text and text.rstrip("/")
+        raise ValueError("must be the service's address, like https://mortality.example.org")
 
     @field_validator("alert_sender")
     @classmethod

@@ -1,5 +1,6 @@
-"""Subscriptions: which alerts each webhook wants, and how webhooks are stored.
+"""Subscriptions: which alerts each wants, and how they are stored.
 
+A subscription by mail is a webhook whose URL is `mailto:`, so all share one outbox.
 Nothing here returns a stored URL or secret. Only `dispatch.py` reads them, to send a request.
 """
 
@@ -20,10 +21,12 @@ from app.alerts.outbox import lock_outbox, repeat_open_alerts, resume
 from app.errors import NotFoundError
 from app.geography.profile import home
 from app.geography.tree import Geography
+from app.results.reports import Language
 from app.store.tables.alerts import webhooks
 
 ROTATION_OVERLAP = timedelta(hours=24)
-Format = Literal["json", "slack", "teams"]
+MAILTO = "mailto:"
+Format = Literal["json", "slack", "teams", "mail"]
 Topic = Literal[Kind, "report"]
 ONE_OR_MANY = BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
 
@@ -118,14 +121,27 @@ class Webhook:
     created_at: datetime
     disabled_at: datetime | None
     disabled_reason: Literal["gone", "unreachable"] | None
+    lang: Language | None
+    """None for JSON, and for a chat that gets the events' own English text."""
+    digest: bool
 
 
 def _new_secret() -> str:
     return f"whsec_{b64encode(secrets.token_bytes(32)).decode()}"
 
 
+def _new_token(url: str) -> str | None:
+    return secrets.token_hex(16) if url.startswith(MAILTO) else None
+
+
 def add_webhook(
-    db: Connection, url: str, shown_url: str, format: Format, interests: Interests
+    db: Connection,
+    url: str,
+    shown_url: str,
+    format: Format,
+    interests: Interests,
+    lang: Language | None = None,
+    digest: bool = False,
 ) -> tuple[int, str]:
     """Store a subscription, and return its id and its signing secret."""
     secret = _new_secret()
@@ -136,22 +152,25 @@ def add_webhook(
         interests=interests.model_dump(include=set(Interests.model_fields)),
         secret=secret,
         created_at=clock.now(),
+        lang=lang,
+        digest=digest,
+        unsubscribe_token=_new_token(url),
     )
     return db.execute(row.returning(webhooks.c.id)).scalar_one(), secret
 
 
-def edit_webhook(
-    db: Connection, webhook_id: int, shown_url: str, format: Format, interests: Interests
-) -> None:
-    edit = update(webhooks).where(webhooks.c.id == webhook_id)
-    db.execute(edit.values(shown_url=shown_url, format=format, interests=interests.model_dump()))
+def edit_webhook(db: Connection, webhook: Webhook) -> None:
+    """Store a subscription's shown address, filters and kind of message."""
+    edited = {name: getattr(webhook, name) for name in ("shown_url", "format", "lang", "digest")}
+    edit = update(webhooks).where(webhooks.c.id == webhook.id)
+    db.execute(edit.values(**edited, interests=webhook.interests.model_dump()))
 
 
 def move_webhook(db: Connection, webhook_id: int, url: str) -> None:
     """Give a webhook another address, which is sent what the old one missed and what is open."""
     lock_outbox(db)
     move = update(webhooks).where(webhooks.c.id == webhook_id, webhooks.c.url != url)
-    if db.execute(move.values(url=url)).rowcount:
+    if db.execute(move.values(url=url, unsubscribe_token=_new_token(url))).rowcount:
         resume(db, webhook_id)
         repeat_open_alerts(db, webhook_id)
 
@@ -167,6 +186,13 @@ def find_webhook(db: Connection, webhook_id: int) -> Webhook:
         if webhook.id == webhook_id:
             return webhook
     raise NotFoundError(f"there is no webhook {webhook_id}: see /v1/webhooks")
+
+
+def find_by_token(db: Connection, token: str) -> Webhook | None:
+    """Return the subscription that an unsubscribe link belongs to."""
+    query = select(webhooks.c.id).where(webhooks.c.unsubscribe_token == token)
+    webhook_id = db.scalar(query) if token.isalnum() else None
+    return find_webhook(db, webhook_id) if webhook_id else None
 
 
 def delete_webhook(db: Connection, webhook_id: int) -> None:

@@ -8,7 +8,7 @@ from fastapi import APIRouter, Depends, Path, Query, Request, Response
 
 from app.alerts import queries as store
 from app.alerts.alert import DEFAULT_KINDS, Alert, AlertDetail, Kind, RuleName, Status, home_rules
-from app.alerts.documents import ATOM_TYPE, CAP_TYPE, atom_feed, cap_message
+from app.alerts.documents import ATOM_TYPE, CAP_TYPE, alert_texts, atom_feed, cap_message
 from app.alerts.settings import AlertSettings
 from app.alerts.webhooks import overlaps
 from app.http.parameters import FromQuery, Store
@@ -16,6 +16,7 @@ from app.http.tables import AS_CSV, Page, Paging, Rows, Table
 from app.inputs.areas import load_geography
 from app.inputs.releases import is_simulated
 from app.results.filters import Filters, parse_days
+from app.results.reports import Language
 from app.results.rows import LazyRows, Row
 from app.results.selection import resolve_areas
 
@@ -27,6 +28,9 @@ Id = Annotated[int, Path(ge=1, le=_MAX_ID)]
 TouchingAreas = Annotated[
     list[str] | None,
     Query(description="A code or a name; areas within or around it count too. Repeat it for more."),
+]
+_Lang = Annotated[
+    Language | None, Query(description="Words it in this language, and adds common advice.")
 ]
 LastDay = Annotated[str | None, Query(alias="to", description="The last date or week.")]
 
@@ -92,7 +96,9 @@ def list_alerts(database: Store, chosen: _Chosen, page: Paging) -> Response:
 
 
 @router.get("/v1/alerts/atom", response_class=Response, responses=_xml(ATOM_TYPE))
-def get_alert_feed(request: Request, database: Store, chosen: _Chosen) -> Response:
+def get_alert_feed(
+    request: Request, database: Store, chosen: _Chosen, lang: _Lang = None
+) -> Response:
     """The 200 alerts that changed last, as an Atom feed that links to their CAP messages.
 
     Those of the kind `service` are left out unless `kind` or `rule` asks for them.
@@ -101,8 +107,10 @@ def get_alert_feed(request: Request, database: Store, chosen: _Chosen) -> Respon
         chosen = replace(chosen, kinds=DEFAULT_KINDS)
     with database.read() as db:
         alerts = store.list_alerts(db, chosen, limit=_FEED_ENTRIES)
-    urls = str(request.url), str(request.url_for("list_alerts"))
-    return Response(atom_feed(alerts, AlertSettings().alert_sender, *urls), media_type=ATOM_TYPE)
+        texts = alert_texts(db, alerts, lang)
+    cap_url = f"{request.url_for('list_alerts')}/{{id}}/cap" + (f"?lang={lang}" if lang else "")
+    feed = atom_feed(alerts, texts, AlertSettings().alert_sender, str(request.url), cap_url)
+    return Response(feed, media_type=ATOM_TYPE)
 
 
 @router.get("/v1/alerts/{id}")
@@ -113,8 +121,11 @@ def get_alert(database: Store, id: Id) -> AlertDetail:
 
 
 @router.get("/v1/alerts/{id}/cap", response_class=Response, responses=_xml(CAP_TYPE))
-def get_alert_cap(request: Request, database: Store, id: Id) -> Response:
+def get_alert_cap(request: Request, database: Store, id: Id, lang: _Lang = None) -> Response:
     """An alert's newest revision, in the Common Alerting Protocol 1.2."""
     url = str(request.url_for("get_alert", id=id))
-    message = cap_message(get_alert(database, id), AlertSettings().alert_sender, url)
+    with database.read() as db:
+        alert = store.find_alert(db, id)
+        (text,) = alert_texts(db, [alert], lang)
+    message = cap_message(alert, text, AlertSettings().alert_sender, url)
     return Response(message, media_type=CAP_TYPE)

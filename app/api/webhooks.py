@@ -1,102 +1,50 @@
-"""Routes that manage webhook subscriptions, and show what was sent to each."""
+"""Routes that manage subscriptions by webhook, chat and mail, and show what was sent to each."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from datetime import datetime
+from dataclasses import replace
 from functools import partial
-from typing import Annotated, Literal
+from typing import Annotated
 
 import httpx
 from fastapi import APIRouter, Path, Query, Request, Response
 from fastapi.exceptions import RequestValidationError
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import ValidationError
 from sqlalchemy import Connection
 
 from app.alerts import outbox
 from app.alerts import webhooks as store
-from app.alerts.addresses import chat_format, parse_url, resolve, shown_url
-from app.alerts.alert import HeatRuleName
+from app.alerts.addresses import is_mail, parse_mailto, parse_url, resolve, shown_url, usual_format
 from app.alerts.events import announce_alerts, announce_test, reword_unsent_closings
 from app.alerts.queries import lock_alerts
 from app.alerts.settings import AlertSettings
-from app.alerts.webhooks import ONE_OR_MANY, Format, Interests, Topic, Webhook
+from app.alerts.webhooks import Format, Interests, Webhook
 from app.api.alerts import Id, rows_for
+from app.api.webhook_bodies import (
+    CreatedWebhook,
+    Delivery,
+    DeliveryStatus,
+    NewWebhook,
+    Rotation,
+    WebhookEdit,
+    WebhookRow,
+)
+from app.errors import ParameterError
 from app.http.access import NEVER_PUBLIC
 from app.http.parameters import Store
 from app.http.tables import AS_CSV, Paging, Table
 from app.inputs.areas import load_geography
 from app.jobs.job import NewJob, notify_nobody
 from app.jobs.queries import add_job
+from app.results.reports import Language
 from app.results.selection import resolve_areas
 from app.store.database import Database
 
 router = APIRouter(tags=["Webhooks"], dependencies=[NEVER_PUBLIC])
 _LOOKUP_SECONDS = 5
+_MOST_REPORTS = 50
 
-DeliveryStatus = Literal["pending", "delivered", "failed", "superseded", "expired"]
 _MessageId = Annotated[str, Path(pattern=r"^\w{1,64}$", description="A delivery's `id`.")]
-
-
-class NewWebhook(Interests):
-    url: str = Field(max_length=2000, examples=["https://example.org/hook"])
-    format: Format | None = Field(
-        None, description="By default `json`, unless the host is plainly Slack's or Teams's."
-    )
-
-
-class WebhookEdit(BaseModel):
-    """The fields of a new subscription, with the same limits. Those left out stay as they are."""
-
-    model_config = ConfigDict(extra="forbid")
-
-    url: str | None = Field(None, max_length=2000)
-    format: Format | None = None
-    kind: Annotated[list[Topic] | None, ONE_OR_MANY] = None
-    rule: Annotated[list[HeatRuleName] | None, ONE_OR_MANY] = None
-    area: Annotated[list[str] | None, ONE_OR_MANY] = Field(None, examples=[["ZH"]])
-    level: int | None = Field(None, examples=[3])
-    temp_c: float | None = None
-    duration_days: int | None = None
-
-
-class WebhookRow(Interests):
-    id: int = Field(examples=[2])
-    url: str = Field(
-        description="Without the parts that may be secret.", examples=["https://example.org/hook"]
-    )
-    format: Format
-    created_at: datetime
-    disabled_at: datetime | None = Field(description="A test event that arrives enables it again.")
-    disabled_reason: Literal["gone", "unreachable"] | None
-
-
-class CreatedWebhook(WebhookRow):
-    secret: str = Field(description="Verifies the signatures. It is shown only now.")
-
-
-class Rotation(BaseModel):
-    secret: str = Field(description="The new secret. It is shown only now.")
-    old_secret_until: datetime = Field(description="Until then events carry both signatures.")
-
-
-class Attempt(BaseModel):
-    number: int
-    at: datetime
-    status: int | None = Field(description="Of the receiver's reply.", examples=[200])
-    error: str | None = Field(description="Why there was no reply.", examples=[None])
-
-
-class Delivery(BaseModel):
-    id: str = Field(description="The `webhook-id` header, the same on every attempt.")
-    type: str = Field(examples=["alert.issued"])
-    alert_id: int | None
-    revision: int | None
-    status: DeliveryStatus = Field(
-        description="`superseded`: a newer event of the same alert took its place."
-    )
-    created_at: datetime
-    next_attempt_at: datetime | None
-    attempts: list[Attempt]
 
 
 def _row(webhook: Webhook) -> WebhookRow:
@@ -105,11 +53,30 @@ def _row(webhook: Webhook) -> WebhookRow:
 
 
 def _checked_url(text: str) -> httpx.URL:
+    if is_mail(text):
+        return httpx.URL(parse_mailto(text))
     url = parse_url(text)
     # A name that does not resolve yet is accepted: every delivery checks the address again.
     with suppress(OSError):
         resolve(url, AlertSettings().webhook_allow_private, _LOOKUP_SECONDS)
     return url
+
+
+def _style(
+    url: httpx.URL, format: Format, interests: Interests, lang: Language | None, digest: bool | None
+) -> tuple[Language | None, bool]:
+    """Return `lang` and `digest` with their defaults. Refuse what does not fit together."""
+    if (format == "mail") != (url.scheme == "mailto"):
+        raise ParameterError("format", "`mail` goes with a mail address, and no other format does")
+    if format == "json" and digest:
+        raise ParameterError("digest", "only for mail, Slack and Teams; JSON events come singly")
+    if format == "json":
+        return None, False
+    digest = format == "mail" if digest is None else digest
+    lang = lang or ("en" if digest or format == "mail" else None)
+    if lang and "report" in interests.kind and len(interests.area) > _MOST_REPORTS:
+        raise ParameterError("area", f"each gets a report, so name at most {_MOST_REPORTS}")
+    return lang, digest
 
 
 def _area_codes(db: Connection, areas: list[str]) -> list[str]:
@@ -135,10 +102,11 @@ def create_webhook(
 ) -> CreatedWebhook:
     """Subscribe. The alerts that are open now are sent at once."""
     url = _checked_url(new.url)
-    format = new.format or chat_format(url) or "json"
+    format = new.format or usual_format(url) or "json"
     with _subscribing(request, database) as db:
         new.area = _area_codes(db, new.area)
-        id, secret = store.add_webhook(db, str(url), shown_url(url, format), format, new)
+        style = _style(url, format, new, new.lang, new.digest)
+        id, secret = store.add_webhook(db, str(url), shown_url(url, format), format, new, *style)
         webhook = store.find_webhook(db, id)
     response.headers.update({"Location": f"/v1/webhooks/{id}", "Cache-Control": "no-store"})
     return CreatedWebhook(secret=secret, **vars(_row(webhook)))
@@ -170,8 +138,11 @@ def edit_webhook(request: Request, database: Store, id: Id, edit: WebhookEdit) -
     with _subscribing(request, database) as db:
         old = store.find_webhook(db, id)
         old_url = httpx.URL(old.shown_url)
-        old_chat, chat = chat_format(old_url), chat_format(url or old_url)
-        format = changes.pop("format", old.format if chat == old_chat else None) or chat or "json"
+        usual = usual_format(url or old_url)
+        kept = old.format if usual == usual_format(old_url) else None
+        format = changes.pop("format", kept) or usual or "json"
+        lang = changes.pop("lang", old.lang)
+        digest = changes.pop("digest", old.digest if format == old.format else None)
         if changes.get("area"):
             changes["area"] = _area_codes(db, changes["area"])
         try:
@@ -181,7 +152,9 @@ def edit_webhook(request: Request, database: Store, id: Id, edit: WebhookEdit) -
             raise RequestValidationError(faults) from None
         # The listing may come to hide more of an unchanged address, but never less.
         shown = shown_url(url or old_url, format) if url or format != "json" else old.shown_url
-        store.edit_webhook(db, id, shown, format, interests)
+        lang, digest = _style(url or old_url, format, interests, lang, digest)
+        edited = replace(old, shown_url=shown, format=format, interests=interests)
+        store.edit_webhook(db, replace(edited, lang=lang, digest=digest))
         if url:
             store.move_webhook(db, id, str(url))
         return _row(store.find_webhook(db, id))

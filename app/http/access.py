@@ -129,6 +129,10 @@ async def _read_key(request: Request, key: _Key) -> None:
     await _require(request, key, "read")
 
 
+async def _no_key(request: Request, key: _Key) -> None:
+    await _require(request, key, None)
+
+
 async def _form_guard(request: Request, key: _Key) -> None:
     try:
         await _require(request, key, "write")
@@ -143,6 +147,8 @@ async def _form_guard(request: Request, key: _Key) -> None:
 
 GUARDED = Depends(_guard)
 """A write needs a write key, and a read any key unless reads are public."""
+ANYONE = Depends(_no_key)
+"""Needs no key; only the rate limit applies."""
 NEVER_PUBLIC = Depends(_read_key)
 """Needs a read or write key, even if reads are public."""
 OWN_FORM = Depends(_form_guard)

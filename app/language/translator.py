@@ -9,6 +9,7 @@ from babel import Locale, dates, lists, localedata, numbers
 
 from app import clock
 from app.geography.profile import home
+from app.geography.tree import Geography
 from app.language.catalogues import catalogue
 from app.language.stored import translate_stored
 from app.results.reports import Language
@@ -153,6 +154,14 @@ class Translator:
         profile = home()
         is_usual = Locale("en").territories.get(profile.code) == profile.name
         return self._locale.territories[profile.code] if is_usual else profile.name
+
+    def area(self, code: str, geography: Geography) -> str:
+        """Name an area. The names that users gave are left as they are."""
+        if code == home().root:
+            return self.country()
+        if code in home().geography.areas:
+            return self.given(home().geography.areas[code].name)
+        return geography.areas[code].name if code in geography.areas else code
 
     def age(self, *labels: str) -> str:
         """Name one band, or several that follow each other."""

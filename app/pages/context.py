@@ -49,11 +49,7 @@ class Context:
             return load_geography(db)
 
     def name(self, area: str) -> str:
-        if area == home().root:
-            return self.say.country()
-        if area in home().geography.areas:
-            return self.say.given(home().geography.areas[area].name)
-        return self.geography.areas[area].name if area in self.geography.areas else area
+        return self.say.area(area, self.geography)
 
     def resolve(self, name: str) -> str:
         """Return the code of one area that is given by any of its names."""

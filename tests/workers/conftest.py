@@ -6,13 +6,23 @@ from aiosmtpd.controller import Controller
 
 
 class Mailbox:
+    """It refuses mail to the addresses in `full`, and to those in `rejected` with their reply."""
+
     def __init__(self):
-        self.mails, self.full = [], set()
+        self.mails, self.recipients, self.refused = [], [], []
+        self.full, self.rejected = set(), {}
+
+    async def handle_RCPT(self, server, session, envelope, address, options):
+        envelope.rcpt_tos.append(address)
+        return self.rejected.get(address, "250 OK")
 
     async def handle_DATA(self, server, session, envelope):
+        mail = message_from_bytes(envelope.content, policy=policy.default)
         if self.full.intersection(envelope.rcpt_tos):
+            self.refused.append(mail)
             return "452 mailbox full"
-        self.mails.append(message_from_bytes(envelope.content, policy=policy.default))
+        self.mails.append(mail)
+        self.recipients.append(envelope.rcpt_tos)
         return "250 OK"
 
 

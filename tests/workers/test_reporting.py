@@ -8,10 +8,11 @@ import pytest
 from sqlalchemy import select
 
 from app import clock
+from app.alerts.mail.settings import MailSettings
+from app.alerts.mail.smtp import MailError
 from app.alerts.webhooks import Interests, add_webhook
 from app.errors import UserError
 from app.inputs.cube import Grid
-from app.pages.report.mail import MailError, MailSettings
 from app.results import reports as store
 from app.store.tables.alerts import deliveries
 from models.periods import Periods

@@ -158,10 +158,11 @@ def _broker_remedy(error: Exception) -> str:
 
 
 def _check_mail() -> str:
-    from app.pages.report.mail import MailSettings, connect
+    from app.alerts.mail.settings import MailSettings
+    from app.alerts.mail.smtp import connect
 
     settings = MailSettings()
-    if not settings.recipients():
+    if not settings.recipients() and settings.lacking:
         return "not set up, so reports are not mailed"
     try:
         with connect(settings):
@@ -171,14 +172,20 @@ def _check_mail() -> str:
 
 
 def _send_test_mail() -> str:
-    from app.pages.report.mail import MailError, MailSettings, compose_test, send
+    from uuid import uuid4
+
+    from app.alerts.digest import trial_letter
+    from app.alerts.mail.compose import compose
+    from app.alerts.mail.settings import MailSettings
+    from app.alerts.mail.smtp import MailError, send
 
     settings, failures = MailSettings(), []
     if not (addresses := settings.recipients()):
         raise UserError("set EXCESSWATCH_MAIL_TO, EXCESSWATCH_MAIL_FROM and EXCESSWATCH_SMTP_HOST")
-    for address in addresses:
+    for address, language in addresses.items():
+        mail = compose(trial_letter(language), settings.mail_from or "", address, uuid4().hex)
         try:
-            send(settings, compose_test(settings.mail_from or "", address))
+            send(settings, mail)
         except MailError as error:
             failures.append(str(error))
     if failures:

@@ -41,6 +41,7 @@ _PANELS = {
     "Service": [
         ("serve", "service", "Serve the dashboard and the API."),
         ("keys", "keys", "Create, list and revoke API keys."),
+        ("subscriptions", "subscriptions", "Manage who gets alerts and reports."),
         ("worker", "service", "Do jobs, as a Celery worker."),
         ("beat", "service", "Keep the schedule, as Celery's beat."),
         ("cancel", "service", "Cancel a job."),

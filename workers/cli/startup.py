@@ -3,11 +3,11 @@
 import os
 from difflib import get_close_matches
 
+from app.alerts.mail.settings import MailSettings
 from app.alerts.settings import AlertSettings
 from app.errors import UserError
 from app.geography.profile import DEFAULT_COUNTRY, load_profile, set_home
 from app.jobs.settings import OperationsSettings
-from app.pages.report.mail import MailSettings
 from app.settings import PREFIX, Settings
 from app.store.database import parse_url
 from workers.feeds.settings import FeedSettings

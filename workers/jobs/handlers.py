@@ -69,7 +69,7 @@ def deliver(attempt: Attempt) -> Effect:
 
 
 def report(attempt: Attempt) -> Effect:
-    from app.pages.report.mail import MailError
+    from app.alerts.mail.smtp import MailError
     from workers.reporting import make_report
 
     try:

@@ -13,7 +13,7 @@ from sqlalchemy.exc import DBAPIError
 from starlette.datastructures import FormData
 
 from app.errors import NotFoundError, ParameterError
-from app.http.access import GUARDED, NEVER_PUBLIC, OWN_FORM
+from app.http.access import ANYONE, GUARDED, NEVER_PUBLIC, OWN_FORM
 from app.jobs.job import notify_nobody
 from app.language.translator import translatable
 from app.pages.blocks import Block, Notice
@@ -22,7 +22,7 @@ from app.pages.context import Context, area_path
 from app.pages.dashboard.api_reference import routes_by_tag
 from app.pages.dashboard.errors import show_errors_as_pages
 from app.pages.dashboard.reply import context_of, has_simulated_data, reply
-from app.pages.forms import job, upload
+from app.pages.forms import job, subscriptions, unsubscribe, upload
 from app.pages.sections import service
 from app.pages.sections.accuracy import accuracy_page
 from app.pages.sections.alerts import alerts_page
@@ -42,6 +42,8 @@ class _Page(NamedTuple):
     """It always needs a key, and is left out of the menu."""
     act: Callable[[Context, FormData], str | list[Block]] | None = None
     """Takes the page's forms. It returns the address to go on to, or blocks to show only once."""
+    needs_key: bool = True
+    """False for a page whose address holds a token of its own."""
 
 
 PAGES = {
@@ -56,6 +58,12 @@ PAGES = {
     "jobs": _Page(translatable("Jobs"), service.jobs_page, is_private=True),
     "upload": _Page(translatable("Upload and run"), upload.page, True, upload.act),
     "job": _Page(translatable("Job"), job.page, True, job.act),
+    "subscriptions": _Page(
+        translatable("Subscriptions"), subscriptions.page, True, subscriptions.act
+    ),
+    "unsubscribe": _Page(
+        translatable("Unsubscribe"), unsubscribe.page, True, unsubscribe.act, needs_key=False
+    ),
 }
 _MENU = {path: page.title for path, page in PAGES.items() if not page.is_private} | {"docs": "API"}
 
@@ -80,6 +88,7 @@ def add_pages(app: FastAPI, make_local_app: Callable[[], FastAPI]) -> None:
                 return await run_in_threadpool(_act, context, path, page, form)
 
         guard = OWN_FORM if page.act else NEVER_PUBLIC if page.is_private else GUARDED
+        guard = guard if page.needs_key else ANYONE
         route = partial(app.add_api_route, dependencies=[guard], include_in_schema=False)
         route(f"/{path}", show, methods=["GET", "HEAD"])
         if page.act:

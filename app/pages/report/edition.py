@@ -1,7 +1,6 @@
 """The report of one run in one language, for the country or for an area."""
 
 from dataclasses import replace
-from email.message import EmailMessage
 from functools import cached_property
 
 from app import clock
@@ -11,7 +10,6 @@ from app.pages.client import ApiClient
 from app.pages.context import Context
 from app.pages.html import render, stylesheet
 from app.pages.report import figures
-from app.pages.report.mail import ATTACHED, compose
 from app.pages.report.pdf import to_pdf
 from app.pages.sections.overview import report_blocks
 from app.pages.sections.weekly import Weekly
@@ -71,17 +69,6 @@ class Edition:
     def of(self, report: Report) -> Report:
         """Return the run's kept report, with this edition's area and summary."""
         return replace(report, area=self.area, summaries={self._context.say.language: self.summary})
-
-    def mail(
-        self,
-        report: Report,
-        sender: str,
-        address: str,
-        link: str | None = None,
-        unsubscribe: str | None = None,
-    ) -> EmailMessage:
-        files, language = {f: self.file(f) for f in ATTACHED}, self._context.say.language
-        return compose(self.of(report), sender, address, language, files, link, unsubscribe)
 
     @cached_property
     def _figures(self) -> figures.Figures:

@@ -2,6 +2,7 @@
 
 from sqlalchemy import (
     JSON,
+    Boolean,
     Column,
     Date,
     ForeignKey,
@@ -11,6 +12,7 @@ from sqlalchemy import (
     Table,
     Text,
     UniqueConstraint,
+    false,
 )
 
 from app.store.tables import Instant, metadata
@@ -50,6 +52,9 @@ webhooks = Table(
     Column("disabled_reason", Text),
     Column("failing_since", Instant),  # The first failed attempt of an outage that goes on.
     Column("failed_at", Instant),
+    Column("lang", Text),
+    Column("digest", Boolean, nullable=False, server_default=false()),
+    Column("unsubscribe_token", Text),  # In the link that ends a subscription by mail.
     # The id of a deleted subscription must never name another.
     sqlite_autoincrement=True,
 )

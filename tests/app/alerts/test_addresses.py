@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from app.alerts.addresses import chat_format, is_public, parse_url, shown_url
+from app.alerts.addresses import is_public, parse_url, shown_url, usual_format
 from app.alerts.dispatch import WAITS_SECONDS, next_wait
 from app.alerts.sending import ReceiverReply, parse_retry_after
 from app.errors import ParameterError
@@ -56,7 +56,7 @@ def test_what_is_no_web_address_is_refused(url):
 )
 def test_a_chat_is_known_by_its_host_and_its_path_stays_hidden(host, format):
     url = parse_url(f"https://{host}/workflows/hidden/triggers/manual/paths/invoke?sig=secret")
-    assert chat_format(url) == format
+    assert usual_format(url) == format
     assert ("hidden" in shown_url(url, "json")) == (format is None)
 
 

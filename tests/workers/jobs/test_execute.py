@@ -6,13 +6,13 @@ from threading import Barrier
 
 import pytest
 
+from app.alerts.mail.smtp import MailError
 from app.errors import UserError
 from app.http.keys import list_keys
 from app.jobs import leases
 from app.jobs.failures import lasting_failures
 from app.jobs.job import NewJob
 from app.jobs.queries import add_job, find_job, forget_old_jobs, list_jobs, load_input
-from app.pages.report.mail import MailError
 from workers.jobs.attempt import NotYetError, TransientError
 from workers.jobs.handlers import report
 

@@ -1,0 +1,1 @@
+"""Mail: its settings, its layout, and sending it over SMTP."""
