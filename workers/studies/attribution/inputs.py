@@ -5,7 +5,6 @@ from datetime import timedelta
 from itertools import compress
 
 import numpy as np
-import pandas as pd
 
 from app import wording
 from app.errors import ParameterError, UserError
@@ -17,22 +16,17 @@ from app.settings import Settings
 from app.studies.attribution.options import AttributionOptions
 from models.arrays import Bools, Floats
 from models.attribution.basis import LAG_DAYS, CrossBasis, varies_enough
-from models.attribution.influenza import LAG_WEEKS, lagged
 from models.attribution.series import Series
-from models.baseline.covid import MIN_DEATHS
-from models.periods import Periods, iso_week, season_label, season_year, week_label
-from models.strata import Strata
+from models.periods import Periods
 from workers.loading.grid import NEARLY_ALL, Choice
-from workers.loading.influenza import Indicator, load_influenza, unused_note
+from workers.loading.influenza import Indicator
 from workers.loading.inputs import area_notes
 from workers.loading.projection import project
 from workers.studies.attribution.choice import choose_deaths
+from workers.studies.attribution.epidemics import load_epidemics
 
 _MIN_DEATHS, _MIN_COUNTS = 500, 100
 """With less, a curve's 25 coefficients would be little more than their prior."""
-_MAX_GAP_WEEKS = 4
-_QUIET_WEEKS = range(21, 40)
-"""Influenza is often reported only from week 40 to week 20."""
 
 
 @dataclass(frozen=True)
@@ -66,20 +60,12 @@ def load_series(
     observed, share = observed[rows][:, kept], projection.share[rows][:, kept]
     temp_c = temp_c[rows.start * steps : rows.stop * steps + lags, kept]
 
-    activity, indicator, influenza_notes = _influenza(snapshot, grid)
-    covid = _covid_deaths(snapshot, grid)
-    in_shock, shock_notes = _unexplained_shocks(settings, grid.periods, covid)
-    left_out = in_shock | _winter_gaps(grid.periods, activity)
-    training = np.where(left_out[..., None], np.nan, observed / share)
-    _check_enough(grid, training, bool(shock_notes))
-    has_covid = np.nansum(covid, where=np.isfinite(training).any(axis=2)) >= MIN_DEATHS
-    exposures = (
-        temp_c,
-        tuple(CrossBasis.over(own_c[lags:], step_days) for own_c in temp_c.T),
-        area_holidays(snapshot, grid),
-        activity,
-        np.nan_to_num(covid) if has_covid else None,
-    )
+    epidemics = load_epidemics(snapshot, settings, grid)
+    training = np.where(epidemics.left_out[..., None], np.nan, observed / share)
+    _check_enough(grid, training, epidemics.in_shock)
+    bases = tuple(CrossBasis.over(own_c[lags:], step_days) for own_c in temp_c.T)
+    holidays = area_holidays(snapshot, grid)
+    exposures = temp_c, bases, holidays, epidemics.activity, epidemics.covid_deaths
     series = [Series(grid.periods, deaths, *exposures) for deaths in np.moveaxis(training, 2, 0)]
 
     periods, level = grid.periods, snapshot.geography.level(grid.areas[0])
@@ -91,12 +77,9 @@ def load_series(
         *area_notes(snapshot, Choice((periods.years[0], periods.years[-1]), level, grid, [])),
         *gap_notes,
         *weather_notes,
-        *influenza_notes,
-        *shock_notes,
+        *epidemics.notes,
     ]
-    if snapshot.layouts("covid_deaths") and np.isnan(covid).all():
-        notes.append("The COVID-19 deaths are not used: they do not fit these periods and areas.")
-    return AttributionInputs(grid, observed, series, indicator, notes)
+    return AttributionInputs(grid, observed, series, epidemics.indicator, notes)
 
 
 def _temperature(snapshot: Snapshot, grid: Grid) -> tuple[Floats, int, list[str]]:
@@ -148,69 +131,12 @@ def _studied(deaths: Cube, observed: Floats, temp_c: Floats) -> tuple[slice, Boo
     return rows, kept, notes
 
 
-def _influenza(snapshot: Snapshot, grid: Grid) -> tuple[Floats | None, Indicator | None, list[str]]:
-    """Return activity (period, area, lag) with short gaps bridged, its indicator, and notes."""
-    periods = grid.periods
-    weeks = Periods.spanning("week", periods.first - timedelta(weeks=LAG_WEEKS), periods.last_day)
-    found = load_influenza(snapshot, weeks, grid.areas)
-    if found is None:
-        return None, None, [unused_note(snapshot)]
-    reported = pd.DataFrame(found.activity)
-    position = reported * 0 + np.arange(len(weeks))[:, None]
-    is_short = position.bfill() - position.ffill() <= _MAX_GAP_WEEKS + 1
-    bridged, notes = reported.interpolate().where(is_short), [found.note]
-    if filled := list(compress(weeks.labels, (bridged.notna() & reported.isna()).any(axis=1))):
-        notes.append(f"Influenza activity is interpolated in {wording.listed(filled)}.")
-    activity = lagged(bridged.to_numpy())[weeks.index(periods.starts) - LAG_WEEKS]
-    lacking = np.isnan(activity).any(axis=(1, 2)) & ~np.isin(iso_week(periods.starts), _QUIET_WEEKS)
-    if seasons := set(map(season_label, periods.starts[lacking].tolist())):
-        notes.append(
-            f"Influenza activity is unknown in some weeks of {wording.listed(seasons)}. Those "
-            "weeks add no influenza deaths."
-        )
-    return activity, found.indicator, notes
-
-
-def _winter_gaps(periods: Periods, activity: Floats | None) -> Bools | bool:
-    """Return (period, area): the winter cells without activity, in seasons that have some."""
-    if activity is None:
-        return False
-    is_known, season = np.isfinite(activity).all(axis=2), season_year(periods.starts)
-    is_winter = ~np.isin(iso_week(periods.starts), _QUIET_WEEKS)
-    in_known_season = np.isin(season, season[is_known.any(axis=1)])
-    return ~is_known & (is_winter & in_known_season)[:, None]
-
-
-def _covid_deaths(snapshot: Snapshot, grid: Grid) -> Floats:
-    """Return reported deaths of all ages (period, area); a weekly count is spread over its days."""
-    periods, everyone = grid.periods, replace(grid, strata=Strata())
-    own = snapshot.cube("covid_deaths", everyone).values[..., 0]
-    weeks = Periods.spanning("week", periods.first, periods.last_day)
-    weekly = snapshot.cube("covid_deaths", replace(everyone, periods=weeks)).values[..., 0]
-    return np.where(np.isnan(own), weekly[weeks.index(periods.starts)] * periods.days / 7, own)
-
-
-def _unexplained_shocks(
-    settings: Settings, periods: Periods, covid: Floats
-) -> tuple[Bools, list[str]]:
-    """Return (period, area): the cells of a shock period that have no count of COVID-19 deaths."""
-    masked, notes = np.zeros(covid.shape, dtype=bool), []
-    for first, last in settings.shocks:
-        if (inside := periods.touching(first, last)[:, None] & np.isnan(covid)).any():
-            masked |= inside
-            notes.append(
-                f"Where COVID-19 deaths are unknown, the shock period {week_label(first)} to "
-                f"{week_label(last)} was left out of the fit. The curves are still applied to it."
-            )
-    return masked, notes
-
-
-def _check_enough(grid: Grid, training: Floats, has_shock: bool) -> None:
+def _check_enough(grid: Grid, training: Floats, in_shock: Bools) -> None:
     for age, deaths in zip(grid.strata.ages, np.moveaxis(training, 2, 0), strict=True):
         total, counts = int(np.nansum(deaths)), int(np.isfinite(deaths).sum())
         if total < _MIN_DEATHS or counts < _MIN_COUNTS:
             remedy = "import more" if len(grid.strata.ages) == 1 else "choose a wider `--age`"
-            if has_shock:
+            if (np.isnan(deaths) & in_shock[:, None]).any():
                 remedy = "import COVID-19 deaths for the shock period"
             raise UserError(
                 f"attribution needs {_MIN_DEATHS} deaths in {_MIN_COUNTS} counts, and age {age} "
