@@ -42,6 +42,7 @@ _URLS = {
     "GISCO": "gisco",
     "FOPH_COVID": "covid/context",
     "FOPH_INFLUENZA": "idd/export/latest/INFLUENZA_oblig/csv",
+    "FOPH_SENTINELLA": "idd/export/latest/INFLUENZA_sentinella/csv",
     "OPEN_METEO": "open-meteo/archive",
     "FORECAST": "open-meteo/forecast",
     "METEOSWISS": "smn",

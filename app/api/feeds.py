@@ -1,4 +1,4 @@
-"""How fresh the feeds are, and the influenza cases that one of them brings."""
+"""How fresh the feeds are, and the influenza series that they bring."""
 
 from datetime import date, datetime
 from typing import Annotated, Literal
@@ -14,7 +14,7 @@ from app.inputs.feed_state import load_states
 from app.inputs.feeds import Cadence, FeedState, SourceStatus, offered_feeds
 from app.inputs.snapshot import open_snapshot
 from app.results.filters import parse_days
-from app.results.published import weekly_cases
+from app.results.published import weekly_influenza
 from app.results.selection import resolve_areas
 
 router = APIRouter(tags=["Data"])
@@ -96,6 +96,11 @@ class InfluenzaRow(BaseModel):
     first_day: date = Field(alias="from", examples=["2022-12-19"])
     last_day: date = Field(alias="to", examples=["2022-12-25"])
     cases: int | None = Field(description="Confirmed by a laboratory; null if unknown.")
+    ili: float | None = Field(
+        description="Consultations for influenza-like illness per 100,000 people; null if the "
+        "area has no series of its own.",
+        examples=[212.4],
+    )
 
 
 @router.get("/v1/influenza", response_model=Table[InfluenzaRow], responses=AS_CSV)
@@ -109,9 +114,9 @@ def list_influenza(
     first: FromQuery = None,
     last: Annotated[str | None, Query(alias="to", description="The last date or week.")] = None,
 ) -> Response:
-    """List weekly confirmed influenza cases: context for a winter's deaths, used by no model."""
+    """List weekly confirmed influenza cases and consultations, as they were published."""
     snapshot = open_snapshot(database, settings)
-    rows = weekly_cases(
+    rows = weekly_influenza(
         snapshot,
         list(dict.fromkeys(resolve_areas(area or [home().root], snapshot.geography))),
         date.min if first is None else parse_days("from", first)[0],

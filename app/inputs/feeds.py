@@ -89,6 +89,7 @@ _POPULATION = [
 ]
 _COVID = [Source("foph", "the FOPH", "foph.download.fetch_covid", _FOPH)]
 _INFLUENZA = [Source("foph", "the FOPH", "foph.download.fetch_influenza", _FOPH)]
+_SENTINELLA = [Source("foph", "the FOPH", "foph.download.fetch_sentinella", _FOPH)]
 _ERA5 = [Source("cds", "the Climate Data Store", "copernicus.download.fetch", _COPERNICUS)]
 _PAST_TEMPERATURE = [
     Source(
@@ -130,6 +131,7 @@ FEED_INFO = {
     "meteoswiss": Feed("MeteoSwiss stations", "daily", 5, _STATIONS),
     "meteoswiss-forecast": Feed("MeteoSwiss local forecast", "daily", -4, [_LOCAL_FORECAST]),
     "gisco": Feed("NUTS names and boundaries from GISCO", "weekly", 0, [_GISCO]),
+    "foph-sentinella": Feed("FOPH Sentinella consultations", "weekly", 24, _SENTINELLA),
 }
 
 

@@ -1,4 +1,4 @@
-"""Deaths and influenza cases as they were published, with no model involved.
+"""Deaths and influenza as they were published, with no model involved.
 
 Imported tables differ in their areas, ages and grain, so a request for deaths is answered from
 whichever tables can tell its groups apart.
@@ -7,6 +7,7 @@ whichever tables can tell its groups apart.
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
+from itertools import product
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from app.inputs.cube import Cube, Grid
 from app.inputs.layout import Layout
 from app.inputs.snapshot import Snapshot
 from app.results.filters import Filters
-from app.results.rows import LazyRows, Row
+from app.results.rows import LazyRows, Row, plain
 from app.results.selection import (
     Group,
     Selection,
@@ -189,25 +190,29 @@ def _preference(
     return bool(known.any()), sum(as_asked), int(known.all(axis=(1, 2)).sum()), known.size * depth
 
 
-def weekly_cases(snapshot: Snapshot, areas: Sequence[str], first: date, last: date) -> list[Row]:
-    """Return confirmed influenza cases for each area and each week that touches these days."""
-    spans = [layout.span for layout in snapshot.layouts("influenza_cases")]
+def weekly_influenza(
+    snapshot: Snapshot, areas: Sequence[str], first: date, last: date
+) -> list[Row]:
+    """Return cases and consultations for each area and each week that touches these days."""
+    spans = [t.span for t in snapshot.layouts("influenza_cases") + snapshot.layouts("ili")]
     if not spans:
         return []
     first = max(first, min(span.first for span in spans))
     last = min(last, max(span.last_day for span in spans))
     if last < first:
         return []
-    weeks = Periods.spanning("week", first, last)
-    cases = snapshot.cube("influenza_cases", Grid(weeks, tuple(areas), Strata())).values[..., 0]
+    grid = Grid(Periods.spanning("week", first, last), tuple(areas), Strata())
+    cases = plain(snapshot.cube("influenza_cases", grid).values.ravel(), whole=True)
+    rates = plain(snapshot.cube("ili", grid).values.ravel())
+    cells = product(grid.periods.starts.tolist(), areas)
     return [
         {
             "week": week_label(monday),
             "area": area,
             "from": monday,
             "to": monday + timedelta(days=6),
-            "cases": None if np.isnan(count) else int(count),
+            "cases": count,
+            "ili": rate,
         }
-        for monday, counts in zip(weeks.starts.tolist(), cases, strict=True)
-        for area, count in zip(areas, counts, strict=True)
+        for (monday, area), count, rate in zip(cells, cases, rates, strict=True)
     ]

@@ -101,6 +101,12 @@ def test_influenza_cases_of_the_country(real_data):
     assert cells(read(path.read_bytes(), path.name))["2022-W51 CH"] == published.item()
 
 
+def test_sentinella_consultations_of_the_country(real_data):
+    path = real_data / "influenza/foph-idd-sentinella.csv.gz"
+    rates = cells(read(path.read_bytes(), path.name))
+    assert (rates["2013-W01 CH"], rates["2023-W46 CH"]) == (89.11, 72.97)
+
+
 def test_neighbours_derived_from_boundaries_are_those_published(real_data):
     folder = real_data / "municipalities"
     given = set(map(frozenset, pd.read_csv(folder / "neighbours.csv", dtype=str).to_numpy()))

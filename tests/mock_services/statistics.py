@@ -239,7 +239,20 @@ def covid(mock, request):
     return as_file(request, [f"altersklasse_covid19,{header}", *rows])
 
 
+def sentinella(mock, request):
+    lines = ["valueCategory,temporal,temporal_type,georegion,agegroup,sex,value,incValue"]
+    for monday in world.mondays(mock.today.year - 1, mock.today - timedelta(10)):
+        rate = 2.5 + 20 * max(0, round(8 - world.temp_c(monday)))
+        lines += [
+            f"consultations,{week_label(monday)},iso_week_sentinella,{who},{80 * own},{own}"
+            for who, own in (("CH,all,all", rate), ("CH,65+,all", 1.5), ("region_1,all,all", 9.5))
+        ]
+    return as_file(request, lines)
+
+
 def influenza(mock, request):
+    if "sentinella" in request.path:
+        return sentinella(mock, request)
     lines = [
         "valueCategory,temporal,temporal_type,georegion,georegion_type,agegroup,sex,type,value"
     ]

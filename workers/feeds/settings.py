@@ -100,6 +100,10 @@ class FeedSettings(EnvironmentSettings):
         "https://api.idd.bag.admin.ch/api/v1/export/latest/INFLUENZA_oblig/csv",
         description="The file of influenza cases.",
     )
+    foph_sentinella_url: _Url = Field(
+        "https://api.idd.bag.admin.ch/api/v1/export/latest/INFLUENZA_sentinella/csv",
+        description="The file of consultations for influenza-like illness.",
+    )
     cds_url: _Url = Field(
         "https://cds.climate.copernicus.eu/api", description="The Climate Data Store."
     )

@@ -112,6 +112,13 @@ def test_influenza_is_served_as_context_and_not_downloaded_twice(fetch, mock, ro
     assert (row["area"], row["cases"]) == ("ZH", round(8 - world.temp_c(date(2025, 1, 6))))
 
 
+def test_sentinella_brings_the_national_rate(fetch, rows):
+    assert fetch("foph-sentinella").is_new
+    (row,) = rows("/v1/influenza?from=2025-W02&to=2025-W02")
+    assert row["ili"] == 2.5 + 20 * round(8 - world.temp_c(date(2025, 1, 6)))
+    assert row["cases"] is None
+
+
 def test_a_damaged_release_is_held_and_shown_as_the_feeds_error(fetch, mock, rows, travel):
     fetch("fso-deaths")
     good = rows(LAST_WEEK)

@@ -1,4 +1,4 @@
-"""The FOPH's COVID-19 deaths, a closed series, and its influenza cases."""
+"""The FOPH's COVID-19 deaths, a closed series, and its influenza cases and consultations."""
 
 from workers.feeds.context import FetchContext, Incomplete, expecting_known_form
 from workers.feeds.http import FeedError
@@ -28,3 +28,7 @@ def fetch_covid(context: FetchContext) -> None:
 
 def fetch_influenza(context: FetchContext) -> None:
     context.store_if_changed(context.settings.foph_influenza_url, "foph-influenza.csv")
+
+
+def fetch_sentinella(context: FetchContext) -> None:
+    context.store_if_changed(context.settings.foph_sentinella_url, "foph-influenza-sentinella.csv")

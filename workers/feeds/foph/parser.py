@@ -1,4 +1,4 @@
-"""The FOPH's COVID-19 deaths, by day or by week with age or sex, and its influenza cases."""
+"""The FOPH's COVID-19 deaths, by day or by week with age or sex, and its influenza series."""
 
 import re
 from contextlib import suppress
@@ -19,6 +19,11 @@ _COVID = {"georegion", "datum", "entries"}
 _INFLUENZA = {"valuecategory", "temporal", "georegion", "value"}
 TITLES = frozenset(_COVID | _INFLUENZA)
 _NOT_SWISS = ("fl", "chfl", "unknown", "all")
+_OTHER_DISEASE = re.compile(r"(?<![a-z])(ari|rsv)(?![a-z])|covid|respir", re.IGNORECASE)
+_UNNAMED = (
+    "nothing shows that this FOPH file is about influenza, the one disease that is read; "
+    "if it is, put 'influenza' in its name"
+)
 _SPLITS = ("altersklassecovid19", "sex")
 
 
@@ -58,6 +63,46 @@ def _version(sheet: Sheet) -> date | None:
     return None
 
 
+def recognises_sentinella(sheet: Sheet) -> bool:
+    return sheet.keys >= _INFLUENZA and any(
+        map(_is_consultation, sheet.need("valuecategory").texts)
+    )
+
+
+def _is_consultation(text: str) -> bool:
+    return fold(text) == "consultations"
+
+
+def read_sentinella(sheet: Sheet, geography: Geography) -> Contents:
+    """Read the national rate of consultations for influenza-like illness."""
+    # Consultations for acute respiratory infection come in the very same layout.
+    name, notes = PurePath(sheet.file).name, []
+    if not re.search("influenza|grippe", name, re.IGNORECASE):
+        if "sentinella" not in name.lower() or _OTHER_DISEASE.search(name):
+            raise sheet.error(_UNNAMED)
+        notes.append("The consultations were taken to be for influenza-like illness.")
+    keep = sheet.need("valuecategory").matches(_is_consultation)
+    for column in filter(None, map(sheet.find, ("agegroup", "sex"))):
+        keep &= column.matches(labels.is_total)
+    is_national = sheet.need("georegion").matches(lambda text: fold(text) == "ch")
+    if not (keep & is_national).any():
+        raise sheet.error("no row holds the total for Switzerland (CH), of all ages and sexes")
+    if not is_national.all():
+        notes.append("Only the national rate was read: Sentinella's regions are not the FSO's.")
+    sheet = sheet.take(keep & is_national)
+    rows = Rows(
+        sheet.file,
+        "ili",
+        "week",
+        sheet.lines,
+        calendar.weeks(sheet.need("temporal")),
+        labels.areas(sheet.need("georegion"), geography),
+        numbers.per_100k(sheet.need("incvalue"), sheet.delimiter),
+        is_official=True,
+    )
+    return tabulate("FOPH Sentinella consultations", "foph", [rows], geography, notes)
+
+
 def recognises_influenza(sheet: Sheet) -> bool:
     return sheet.keys >= _INFLUENZA
 
@@ -66,13 +111,14 @@ def read_influenza(sheet: Sheet, geography: Geography) -> Contents:
     category, virus = sheet.need("valuecategory"), sheet.find("type")
     is_named = re.search("influenza|grippe", PurePath(sheet.file).name, re.IGNORECASE)
     if not (is_named or (virus and {"a", "b"} & set(map(fold, virus.texts)))):
-        raise sheet.error(
-            "nothing shows that this FOPH file is about influenza, the one disease that is read; "
-            "if it is, put 'influenza' in its name"
-        )
+        raise sheet.error(_UNNAMED)
     keep = category.matches(lambda text: fold(text) == "cases")
     if not keep.any():
-        raise category.error(category.texts[0], "only confirmed cases are read (INFLUENZA_oblig)")
+        raise category.error(
+            category.texts[0],
+            "only confirmed cases (INFLUENZA_oblig) and consultations (INFLUENZA_sentinella) "
+            "are read",
+        )
     # Age, sex and virus type are split only for Switzerland and Liechtenstein together.
     for column in filter(None, map(sheet.find, ("agegroup", "sex", "type"))):
         keep &= column.matches(labels.is_total)
