@@ -6,7 +6,6 @@ year; `ensemble.prediction.pool(weights, weather)` then draws expected deaths.
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple, get_args
 
 import numpy as np
@@ -32,13 +31,6 @@ class Ensemble:
 
     def weights(self, weighting: Weighting) -> Floats:
         """Return (stratum, member). A member that did not converge gets 0, unless none did."""
-        return self._weights[weighting]
-
-    @cached_property
-    def _weights(self) -> dict[str, Floats]:
-        return {name: self._weigh(name) for name in get_args(Weighting)}
-
-    def _weigh(self, weighting: Weighting) -> Floats:
         left_out = FLEXIBLE if self.prediction.fold.aftermath.is_recent else ()
         stacked = np.array([name not in left_out for name in MEMBERS])
         weights = weigh(weighting, self.held_out, self.prediction.strata, stacked)
@@ -51,7 +43,7 @@ class Ensemble:
     def candidates(self) -> dict[str, Floats]:
         """Return the weights of each member alone, and of each weighting."""
         alone = {name: only(i, self.prediction.strata) for i, name in enumerate(MEMBERS)}
-        return alone | self._weights
+        return alone | {name: self.weights(name) for name in get_args(Weighting)}
 
     def validation(self) -> dict[str, list[Scores]]:
         """Score each candidate on the held-out years, for each stratum."""
@@ -133,9 +125,8 @@ def fit_ensembles(
         members.fold.year: Prediction(members, posteriors[i * each : (i + 1) * each], seed, draws)
         for i, members in enumerate(by_fold)
     }
-    held_out = dict(
-        zip(checked, in_threads(HeldOut.of, (predictions[year] for year in checked)), strict=True)
-    )
+    judged = in_threads(HeldOut.of, (predictions[year] for year in checked))
+    held_out = dict(zip(checked, judged, strict=True))
     return {
         year: Ensemble(predictions[year], [held_out[before] for before in earlier[year]])
         for year in earlier

@@ -130,7 +130,7 @@ def stack(miss: Floats, spread: Floats) -> Floats:
         jac=True,
         method="SLSQP",
         bounds=[(0, 1)] * len(miss),
-        constraints={"type": "eq", "fun": lambda weights: weights.sum() - 1},
+        constraints={"type": "eq", "fun": lambda weights: weights.sum() - 1, "jac": np.ones_like},
         tol=1e-10,
     )
     weights = np.round(best.x, 4).clip(0)
