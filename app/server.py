@@ -19,6 +19,7 @@ from app.store.database import Database
 # The modules with a `router`, in the order that /docs shows them.
 _ROUTERS = [
     "api.excess",
+    "forecast.routes",
     "api.validation",
     "api.runs",
     *(f"studies.{study.folder}.routes" for study in STUDIES.values()),

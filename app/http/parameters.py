@@ -66,7 +66,19 @@ async def _filters(
     )
 
 
+async def _ungrouped_filters(
+    area: AreaQuery = None,
+    age: AgeQuery = None,
+    sex: SexQuery = ALL,
+    first: FromQuery = None,
+    last: ToQuery = None,
+) -> Filters:
+    return await _filters(area, age, sex, first, last)
+
+
 SharedFilters = Annotated[Filters, Depends(_filters)]
+UngroupedFilters = Annotated[Filters, Depends(_ungrouped_filters)]
+"""For a route that takes no `by`."""
 
 
 def _is_list(annotation: Any) -> bool:

@@ -26,6 +26,7 @@ from models.periods import Periods
 from models.scores import Scores, pooled, score_draws, score_interval
 from models.strata import ALL_AGES, AgeBand
 from workers.backtest.alerts import ExcessReplay, score_heat_rules
+from workers.backtest.forecast import FORECAST_NOTE, score_forecasts
 from workers.fitting.fitter import Progress
 from workers.loading.inputs import DRAWS, RunInputs, load_inputs
 from workers.loading.projection import project
@@ -47,6 +48,8 @@ class Backtest:
     """The country's weeks by season, for the ensemble and its rivals."""
     alerts: dict[str, Any]
     notes: list[str]
+    forecasts: list[dict[str, Any]]
+    """By level, horizon and model."""
 
 
 @dataclass(frozen=True)
@@ -139,7 +142,8 @@ def run_backtest(
         raise UserError("these years have nothing to score outside the shock periods")
     heat, heat_notes = score_heat_rules(snapshot, settings, options, years, fit)
     alerts = {"heat": heat, "excess": replay.scores()}
-    return Backtest(years, rows, seasons, alerts, [*notes, *heat_notes])
+    forecasts = score_forecasts(snapshot, inputs, ensembles, options, final, strata)
+    return Backtest(years, rows, seasons, alerts, [*notes, *heat_notes, FORECAST_NOTE], forecasts)
 
 
 def _rows(

@@ -20,15 +20,13 @@ from models.periods import Periods
 from models.scores import Scores, score_draws, score_interval
 from models.strata import Strata
 from workers.loading.inputs import DRAWS
-from workers.loading.projection import delay_days, project, project_fixed
+from workers.loading.projection import REPORT_DELAY_DAYS, delay_days, project, project_fixed
 from workers.loading.strata import AGE_EDGES
 
 # By then 99% of deaths are registered, and a count can stand for the final one.
 _MATURE_DAYS = 120
 # A year of weekly releases, which covers every season.
 _MOST_RELEASES = 53
-# Data with registration dates are replayed as the FSO reports: nine days after a week ends.
-_REPORT_DELAY_DAYS = 9
 
 
 class Replay(NamedTuple):
@@ -99,7 +97,7 @@ def _origins(snapshot: Snapshot) -> list[tuple[date, date, StoredTable]]:
         last_day = table.span.last_day
         weeks = Periods.spanning("week", table.span.first, last_day - timedelta(6))
         if table.has_registration:
-            days = [(end + timedelta(_REPORT_DELAY_DAYS), end) for end in weeks.ends.tolist()]
+            days = [(end + timedelta(REPORT_DELAY_DAYS), end) for end in weeks.ends.tolist()]
         elif table.released and len(weeks):
             days = [(table.released, weeks.last_day)]
         else:

@@ -34,7 +34,7 @@ def backtest(
     ] = False,
     as_json: Json = False,
 ) -> None:
-    """Score the baseline and its rivals, the projection, the alert rules and the studies."""
+    """Score the baseline and its rivals, the forecast, the projection, alerts and studies."""
     from app.inputs.snapshot import open_snapshot
     from app.results.filters import parse_age
     from app.settings import Settings
@@ -61,7 +61,7 @@ def backtest(
     if as_json:
         scope = {"years": found.years, "age": str(band), "weather": options.weather}
         scores = {"baseline": found.rows, "projection": projection, "alerts": found.alerts}
-        scores |= {"placebos": placebos, "seasons": found.seasons}
+        scores |= {"placebos": placebos, "seasons": found.seasons, "forecast": found.forecasts}
         results.print(json.dumps({"simulated": snapshot.simulated, **scope, **scores}, indent=2))
         return
     label = "SIMULATED DATA. " if snapshot.simulated else ""
@@ -70,6 +70,8 @@ def backtest(
     results.print(_table(found.rows, ("level", "model", "cells")))
     results.print(f"{label}The country's weeks, by season")
     results.print(_table(found.seasons, ("season", "model", "cells")))
+    results.print(f"{label}Forecasts, by weeks after the newest count")
+    results.print(_table(found.forecasts, ("level", "horizon", "model", "cells")))
     if projection:
         results.print(f"{label}The newest week's total, against its final count")
         results.print(_table(projection, ("method", "releases")))

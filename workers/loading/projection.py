@@ -40,6 +40,8 @@ _PROVISIONAL_LEARNING_DAYS = 3 * 365
 # Younger counts are too incomplete to train on; the FSO projects them up to the same age.
 _SETTLED_AFTER_DAYS = 40
 _EUROSTAT = "eurostat"
+REPORT_DELAY_DAYS = 9
+"""A replay takes a week to be reported this long after its end, as the FSO reports it."""
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,9 @@ from app.pages.charts.plot import shares_chart
 from app.pages.client import ApiReply, RefusalError
 from app.pages.context import Context, missing, refusal
 from app.pages.sections.choices import select, values
+from app.pages.sections.forecast import forecast_scores_section
 from app.pages.sections.summary import run_warnings
+from app.pages.sections.weekly import Weekly
 from app.results.rows import Row
 from app.results.run import RunDetail
 from models.convergence import Mixing
@@ -47,6 +49,7 @@ def accuracy_page(context: Context) -> list[Block]:
         *run_warnings(context, run),
         *_blend(context, run, year),
         Section(say("The models, one by one"), _models(context, run, year)),
+        *forecast_scores_section(Weekly(context, run)),
         *convergence_section(say, run),
         Notice(check, "excesswatch backtest", "plain"),
     ]

@@ -30,6 +30,7 @@ from workers.loading.training import (
     without_shock_years,
 )
 from workers.studies.heat_curves.current_summer import heat_so_far
+from workers.studies.weekly.forecast import with_forecast
 from workers.studies.weekly.fso_method import compute_monitor
 
 # A year of new deaths seldom moves the baseline by more than 2% or 3%.
@@ -90,7 +91,8 @@ def compute(
             save_heat(db, run_id, heat)
         delete_heat_draws(db, prune_draws(db, settings.keep_draws))
 
-    return prepare(record, cells, snapshot.geography, save)
+    run = prepare(record, cells, snapshot.geography, save)
+    return with_forecast(run, snapshot, inputs, ensembles, options)
 
 
 def _years_to_fit(history: History, years: range) -> list[int]:

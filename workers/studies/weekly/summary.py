@@ -1,7 +1,11 @@
 """The weekly run's summary on the terminal."""
 
+from contextlib import suppress
+
 from sqlalchemy import Connection
 
+from app.errors import NotFoundError
+from app.forecast.queries import forecast_rows, select_forecast
 from app.results.estimate import stratum_labels
 from app.results.excess import excess_rows
 from app.results.filters import Filters
@@ -9,6 +13,7 @@ from app.results.rows import Row
 from app.results.run import Run
 from app.results.summaries import BROAD_AGES
 from app.wording import period_label
+from models.strata import AgeBand
 from workers.terminal.console import results
 from workers.terminal.findings import (
     EXCESS_HEADINGS,
@@ -20,7 +25,7 @@ from workers.terminal.findings import (
 
 
 def print_summary(db: Connection, run: Run) -> None:
-    """Print each year and the newest week, for all ages and 65+."""
+    """Print each year, the newest week and the forecast, for all ages and 65+."""
     rows = _headline_rows(db, run)
     print_heading(run, "deaths")
     shown = table(["Period", "Age"], EXCESS_HEADINGS)
@@ -28,17 +33,37 @@ def print_summary(db: Connection, run: Run) -> None:
         shown.add_row(_period(run, row), row["age"], *excess_cells(row))
     results.print(shown)
     print_footnotes(rows)
+    with suppress(NotFoundError):
+        _print_forecast(db, run)
+
+
+def _print_forecast(db: Connection, run: Run) -> None:
+    rows = [
+        row | {"age": label}
+        for label, ages in _shown_ages(run).items()
+        for row in forecast_rows(db, run, select_forecast(db, run, Filters(ages=ages)))
+    ]
+    shown = table(["Forecast", "Age"], ["Deaths", "95% interval", "Expected", "Excess"])
+    for row in sorted(rows, key=lambda row: row["from"]):
+        interval = f"{row['deaths_lower']:,} to {row['deaths_upper']:,}"
+        figures = f"{row['deaths']:,.0f}", interval, f"{row['expected']:,.0f}"
+        shown.add_row(row["week"], row["age"], *figures, f"{row['excess']:+z,.0f}")
+    results.print()
+    results.print(shown)
+
+
+def _shown_ages(run: Run) -> dict[str, tuple[AgeBand, ...]]:
+    strata = run.frame.grid.strata
+    everyone, _ = stratum_labels(strata, range(len(strata)))
+    return {everyone: ()} | {str(age): (age,) for age in BROAD_AGES[-1:] if age.parts(strata.ages)}
 
 
 def _headline_rows(db: Connection, run: Run) -> list[Row]:
-    strata = run.frame.grid.strata
-    everyone, _ = stratum_labels(strata, range(len(strata)))
-    older = {str(age): (age,) for age in BROAD_AGES[-1:] if age.parts(strata.ages)}
     rows = []
     for word, shown in (("year", slice(None)), ("week", slice(-1, None))):
         found = [
             row | {"age": label}
-            for label, ages in ({everyone: ()} | older).items()
+            for label, ages in _shown_ages(run).items()
             for row in excess_rows(db, run, Filters(ages=ages, by=(word,)))[shown]
         ]
         rows += sorted(found, key=lambda row: row["from"])

@@ -1,0 +1,1 @@
+"""The forecast of deaths: how it is kept, summed, served and scored."""
