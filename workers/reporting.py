@@ -15,7 +15,6 @@ from app.pages.report.edition import Edition
 from app.pages.report.mail import ATTACHED, report_letter
 from app.results import reports as store
 from app.results.reports import TRANSLATED, Format, Language, Report
-from app.results.runs import find_run
 from app.server import create_app
 from app.settings import Settings
 from app.store.database import Database
@@ -59,7 +58,7 @@ def _publish(database: Database, settings: Settings, run_id: int) -> Report:
         added = store.add_report(db, run_id, english.week, english.run.simulated, summaries, files)
         report = store.list_reports(db, run_id=run_id)[0]
         if added is not None:
-            announce_report(db, report.id, report.headline, find_run(db, run_id).frame.nodes)
+            announce_report(db, report.id, report.headline)
     return report
 
 

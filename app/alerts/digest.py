@@ -12,6 +12,7 @@ from app.alerts.letter import Letter, Paragraph
 from app.alerts.queries import find_alert
 from app.alerts.settings import AlertSettings
 from app.alerts.wording import AlertWords, caveat, word_alert, worst_first
+from app.geography.tree import Geography
 from app.inputs.areas import load_geography
 from app.language.translator import Translator
 from app.results.reports import Language
@@ -27,8 +28,10 @@ def page_url(path: str, language: Language, **query: str) -> str | None:
     return root and f"{root}/{quote(path)}?{urlencode(query | {'lang': language})}"
 
 
-def area_links(say: Translator, area: str | None, name: str) -> dict[str, str]:
+def area_links(say: Translator, geography: Geography, area: str | None) -> dict[str, str]:
+    """Return the link to an area's page, or without an area to the overview."""
     url = page_url(f"areas/{area}" if area else "", say.language)
+    name = say.area(area, geography) if area else say.country()
     return {say("Open the page for {area}", area=name): url} if url else {}
 
 

@@ -3,7 +3,7 @@
 An event is queued as JSON, in the transaction that caused it.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -15,8 +15,7 @@ from app.alerts import outbox
 from app.alerts.alert import AlertDetail, end_of
 from app.alerts.all_clear import OpenAlerts, naming_open_alerts
 from app.alerts.queries import find_alert, open_alerts
-from app.alerts.webhooks import find_webhook, lineage, list_webhooks
-from app.geography.profile import home
+from app.alerts.webhooks import find_webhook, list_webhooks
 from app.inputs.areas import load_geography
 from app.inputs.releases import is_simulated
 
@@ -91,28 +90,19 @@ def reword_unsent_closings(db: Connection) -> None:
             outbox.replace_body(db, row.message_id, body)
 
 
-def announce_report(
-    db: Connection, report_id: int, headline: str, covered: Collection[str] = ()
-) -> None:
+def announce_report(db: Connection, report_id: int, headline: str) -> None:
     """Queue an event for the subscribers to `report`, at most once per report.
 
-    Those with a language get one for each of their areas. `covered` are the areas that the run has
-    figures for; another area gets the report of the nearest one around it.
+    Those with a language get one for each of their areas.
     """
     data = {"id": report_id, "headline": headline, "simulated": bool(is_simulated(db))}
-    geography, now = load_geography(db), clock.now()
-
-    def nearest(area: str) -> str | None:
-        around = (a for a in lineage(area, geography) if a in covered and a != home().root)
-        return next(around, None)
-
     outbox.lock_outbox(db)
     for webhook in list_webhooks(db):
         if "report" in webhook.interests.kind and not webhook.disabled_at:
-            areas = [nearest(area) for area in webhook.interests.area] if webhook.lang else []
-            for area in areas or [None]:
-                body = _body(outbox.REPORT, now, data | {"area": area} if area else data)
-                once = f"report {report_id} {area or ''}".strip()
+            areas = webhook.interests.area if webhook.lang else []
+            for area in areas or [""]:
+                body = _body(outbox.REPORT, clock.now(), data | {"area": area} if area else data)
+                once = f"report {report_id} {area}".strip()
                 outbox.enqueue(db, webhook.id, outbox.REPORT, body, once=once)
 
 

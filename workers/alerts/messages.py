@@ -1,6 +1,7 @@
 """Turn a lease's events into the subscriber's kind of message, and send it."""
 
 import json
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from threading import Lock
@@ -18,7 +19,7 @@ from app.alerts.outbox import REPORT, TEST
 from app.alerts.sending import ReceiverReply, send
 from app.alerts.settings import AlertSettings
 from app.alerts.webhooks import MAILTO
-from app.geography.profile import home
+from app.errors import ParameterError
 from app.inputs.areas import load_geography
 from app.language.translator import Translator
 from app.results.reports import Language, list_reports, load_report_file
@@ -95,15 +96,17 @@ class Sender:
         from app.pages.report.edition import Edition
         from app.pages.report.mail import ATTACHED, report_letter
 
-        say, formats = Translator(language), ATTACHED if is_mail else ()
+        formats = ATTACHED if is_mail else ()
         with self._database.read() as db:
-            (report,) = list_reports(db, id=id)
-            name = say.area(area or home().root, load_geography(db))
-            files = {} if area else {f: load_report_file(db, id, f, language) for f in formats}
+            (report,), geography = list_reports(db, id=id), load_geography(db)
+            files = {f: load_report_file(db, id, f, language) for f in formats}
         if area:
-            edition = Edition(self._api, report.run_id, language, area)
-            report, files = edition.of(report), {f: edition.file(f) for f in formats}
-        return replace(report_letter(report, language, files), links=area_links(say, area, name))
+            # If the run has no deaths for the area, the country's report stands in.
+            with suppress(ParameterError):
+                edition = Edition(self._api, report.run_id, language, area)
+                report, files = edition.of(report), {f: edition.file(f) for f in formats}
+        letter = report_letter(report, language, files)
+        return replace(letter, links=area_links(Translator(language), geography, report.area))
 
     @cached_property
     def _api(self) -> "ApiClient":

@@ -202,19 +202,19 @@ def test_the_link_asks_and_a_post_unsubscribes_without_a_key(service, mails):
 def test_each_area_gets_its_report_once(service, mails, receiver):
     grid = Grid(Periods.of_years("week", 2021, 2021), ("CH02", "CH07"), Strata())
     run = made_up.deaths(grid, "2021-W08").publish(service.database)
-    # The run has regions only, so Bern and Jura share the report of theirs.
-    service.subscribe(ADDRESS, kind="report", area=["BE", "JU"], lang="de")
-    service.subscribe("bund@example.org", kind="report")
+    service.subscribe(ADDRESS, kind="report", area="BE", lang="de")
+    service.subscribe("uncounted@example.org", kind="report", area="GE")
     service.subscribe(receiver.url, kind="report", area="CH07", format="slack", lang="it")
     for _ in range(2):
         make_report(service.database, service.settings, run)
         assert service.deliver().failed == 0
 
-    region, country = sorted(mails, key=lambda mail: mail["To"])
-    assert "Espace Mittelland" in region["Subject"]
-    assert f"{SITE}/areas/CH02?lang=de" in text(region, "html")
-    files = {part.get_filename(): part.get_content() for part in region.iter_attachments()}
-    assert "Espace Mittelland" in pdf_pages(files["excesswatch-CH02-2021-W08-de.pdf"])[0]
+    bern, country = sorted(mails, key=lambda mail: mail["To"])
+    assert "Espace Mittelland" in bern["Subject"]  # The run counts regions only.
+    assert "Geneva" not in country["Subject"] + text(country)
+    assert f"{SITE}/areas/BE?lang=de" in text(bern, "html")
+    files = {part.get_filename(): part.get_content() for part in bern.iter_attachments()}
+    assert "Bern" in pdf_pages(files["excesswatch-BE-2021-W08-de.pdf"])[0]
     assert (len(list(country.iter_attachments())), "List-Unsubscribe" in country) == (3, True)
     assert ["Ticino" in request.json["text"] for request in receiver.requests] == [True]
 

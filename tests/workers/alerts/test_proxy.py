@@ -1,8 +1,6 @@
 """Webhooks through a proxy. The proxy and the receivers all listen on loopback."""
 
-import shutil
 import ssl
-import subprocess
 from base64 import b64encode
 
 import pytest
@@ -11,7 +9,7 @@ from app.alerts import sending
 from app.alerts.settings import AlertSettings
 from app.errors import UserError
 from tests.receivers import Receiver
-from tests.support import missing
+from tests.support import certify
 
 
 @pytest.fixture
@@ -24,15 +22,11 @@ def proxy(monkeypatch):
 @pytest.fixture
 def secure_receiver(tmp_path, monkeypatch):
     """A receiver with a trusted certificate for the name `hooks.test`."""
-    if not shutil.which("openssl"):
-        missing("needs openssl, to make a certificate")
-    command = """openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout key
-    -out cert -subj /CN=hooks.test -addext subjectAltName=DNS:hooks.test"""
-    subprocess.run(command.split(), cwd=tmp_path, check=True, capture_output=True)
-    trusting = ssl.create_default_context(cafile=tmp_path / "cert")
+    cert, key = certify(tmp_path, "DNS:hooks.test")
+    trusting = ssl.create_default_context(cafile=cert)
     monkeypatch.setattr(sending, "_tls", lambda: trusting)
     context, receiver = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER), Receiver()
-    context.load_cert_chain(tmp_path / "cert", tmp_path / "key")
+    context.load_cert_chain(cert, key)
     receiver.socket = context.wrap_socket(receiver.socket, server_side=True)
     with receiver:
         yield receiver

@@ -1,7 +1,6 @@
 """A `rediss://` broker, against a real Redis that speaks only TLS."""
 
 import shutil
-import subprocess
 
 import pytest
 import redis
@@ -11,7 +10,7 @@ from app.jobs.job import JobRef, NewJob
 from app.jobs.queries import add_job
 from app.settings import Settings
 from tests.cluster import Cluster, free_port
-from tests.support import missing
+from tests.support import certify, missing
 from workers.cli.main import cli
 from workers.jobs.celery_app import Broker, make_celery
 
@@ -19,13 +18,9 @@ from workers.jobs.celery_app import Broker, make_celery
 @pytest.fixture
 def cluster(sqlite_url, tmp_path):
     """Its Redis has a self-signed certificate for 127.0.0.1, but not for `localhost`."""
-    if not (shutil.which("redis-server") and shutil.which("openssl")):
-        missing("needs redis-server and openssl")
-    certify = (
-        "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2 "
-        "-keyout key.pem -out cert.pem -subj /CN=test -addext subjectAltName=IP:127.0.0.1"
-    )
-    subprocess.run(certify.split(), cwd=tmp_path, check=True, capture_output=True)
+    if not shutil.which("redis-server"):
+        missing("needs redis-server")
+    certify(tmp_path, "IP:127.0.0.1")
     port = free_port()
     serve = (
         f"redis-server --bind 127.0.0.1 --port 0 --tls-port {port} --tls-auth-clients no "
