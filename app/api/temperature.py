@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Query, Response
 from pydantic import Field
 
+from app.errors import ParameterError
 from app.geography.profile import home
 from app.http.parameters import AppSettings, FromQuery, Store
 from app.http.tables import AS_CSV, GroupedRow, Paging, Table
@@ -41,6 +42,8 @@ def list_temperature(
         first_day=None if first is None else parse_days("from", first)[0],
         last_day=None if last is None else parse_days("to", last)[1],
     )
+    if len(filters.areas) > 1:
+        raise ParameterError("area", "temperatures do not add up; ask for one area")
     return page.reply(TemperatureRow, _rows(snapshot, filters, by), simulated=snapshot.simulated)
 
 
@@ -57,7 +60,6 @@ def _rows(snapshot: Snapshot, filters: Filters, grain: Grain) -> list[Row]:
         return []
     groups = group_periods(replace(filters, by=(grain,)), periods)
     return [
-        {**group.columns, "area": area, "temp_c": temp_c}
-        for group, of_areas in zip(groups, values.round(2), strict=True)
-        for area, temp_c in zip(filters.areas, plain(of_areas), strict=True)
+        {**group.columns, "area": filters.areas[0], "temp_c": temp_c}
+        for group, temp_c in zip(groups, plain(values[:, 0].round(2)), strict=True)
     ]

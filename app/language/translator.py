@@ -89,6 +89,14 @@ class Translator:
         sign = "−" if value < 0 else "+" if signed and value > 0 else ""
         return sign + f"{abs(value):,.{max(decimals, 0)}f}".translate(self._separators)
 
+    def read_number(self, text: str) -> float | None:
+        """Return the first number in a text that `number` wrote."""
+        group, point = (re.escape(mark.translate(self._separators)) for mark in ",.")
+        found = re.search(rf"−?\d[\d{group}]*({point}\d+)?", text)
+        if found is None:
+            return None
+        return float(re.sub(point, ".", re.sub(group, "", found[0])).replace("−", "-"))
+
     def percent(self, fraction: float | None, decimals: int = 0, signed: bool = False) -> str:
         if fraction is None:
             return UNKNOWN

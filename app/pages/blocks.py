@@ -57,6 +57,10 @@ class Cell:
     """Addresses by label, which a page shows in place of `text`."""
 
 
+def _as_cell(content: str | Cell) -> Cell:
+    return Cell(content) if isinstance(content, str) else content
+
+
 @dataclass(frozen=True)
 class Cards:
     cards: Mapping[str, Cell]
@@ -75,10 +79,14 @@ class TableBlock:
     """The columns after these hold numbers."""
     unfolded: int | None = None
     """On a screen, the rows after these are behind a click."""
+    most: int | None = None
+    """The rows after these are not shown, unless the reader's sorting brings them up."""
+    name: str = ""
+    """For links to it; by default the first name in `data`."""
 
     @property
     def cells(self) -> list[list[Cell]]:
-        return [[Cell(c) if isinstance(c, str) else c for c in row] for row in self.rows]
+        return [list(map(_as_cell, row)) for row in self.rows[: self.most]]
 
 
 @dataclass(frozen=True)
@@ -90,6 +98,8 @@ class Figure:
     numbers: TableBlock | None = None
     """The same numbers as a table, for readers who cannot see the chart."""
     note: str = ""
+    name: str = ""
+    """For links to its files; by default the first name in `data`."""
 
 
 @dataclass(frozen=True)

@@ -29,6 +29,8 @@ class ApiReply:
     """What was asked for, with its query, relative to the service's root."""
     rows: list[Row]
     run: Row | None = None
+    label: str = ""
+    """Names its download, where a chart has several."""
 
     @property
     def csv_path(self) -> str:

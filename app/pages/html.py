@@ -10,7 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from app.language.translator import LANGUAGES, Translator
-from app.pages.marks import SPAN
+from app.pages.marks import SPAN, swatch
 
 
 @cache
@@ -23,7 +23,7 @@ def _templates() -> Environment:
         lstrip_blocks=True,
         auto_reload=False,
     )
-    environment.globals |= {"SPAN": SPAN, "LANGUAGES": LANGUAGES, "root": ""}
+    environment.globals |= {"SPAN": SPAN, "swatch": swatch, "LANGUAGES": LANGUAGES, "root": ""}
     environment.filters["kind"] = lambda block: type(block).__name__
     return environment
 

@@ -9,12 +9,14 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 SPAN = 1000.0
+_MAX_SPOTS = 1100
 Point = tuple[float, float]
 
 # Blue against orange stays apart in every common colour blindness; shapes repeat what colours mean.
 INK, MUTED, RULE, PAPER = "#1b2430", "#566170", "#dde2e8", "#ffffff"
 HIGH, LOW, BAND, PENDING, SHADE = "#b8420a", "#1f63a8", "#cfe0f1", "#f3c98b", "#f1f2f4"
 NO_DATA = "#c9ced6"
+FORECAST, FAN, TEMPERATURE = "#5b3f9e", "#c4b5e6", "#27786e"
 DIVERGING = ("#1f63a8", "#8fbbdf", "#d8e7f4", "#f4f2ee", "#fde0b8", "#f2a55a", "#b8420a")
 WARM = ("#f4f2ee", "#fde0b8", "#f2a55a", "#b8420a", "#6b2005")
 _DARK = {DIVERGING[0], *WARM[-2:]}
@@ -33,7 +35,18 @@ class Path:
     width: float = 1
     dashed: bool = False
     tooltip: str = ""
-    """Shown on hover. A path with nothing but a tooltip is not painted."""
+    """Shown on hover and focus. A path with nothing but a tooltip is not painted."""
+    href: str | None = None
+    """Where a path with a tooltip leads."""
+    is_tab_stop: bool = True
+    """False where a chart has too many tooltips for the keyboard to visit them all."""
+    opacity: float = 1
+
+    @property
+    def bounds(self) -> tuple[float, float, float, float]:
+        """Left, top, right and bottom."""
+        xs, ys = zip(*(point for part in self.parts for point in part), strict=True)
+        return min(xs), min(ys), max(xs), max(ys)
 
     @property
     def svg(self) -> str:
@@ -71,6 +84,8 @@ class Label:
     """Pixels to the right, whatever the width."""
     minor: bool = False
     """Left out where the chart is narrow."""
+    short: str = ""
+    """Stands in for the text where the chart is narrow."""
 
 
 @dataclass(frozen=True)
@@ -84,6 +99,18 @@ class LegendKey:
     """The colour of the interval behind a line."""
 
 
+def swatch(key: LegendKey) -> tuple[list[Path], list[Dot]]:
+    """Return the marks that stand before a key's label, in a box of 20 by 12 pixels."""
+    if key.shape == "dot":
+        return [], [Dot(10, 6, key.colour, key.colour, 3.2)]
+    if key.shape == "box":
+        return [Path(box(2, 0.5, 18, 11.5), key.colour, NO_DATA, 0.6)], []
+    if key.shape == "frame":
+        return [Path(box(3, 1, 17, 11), PAPER, key.colour, 2)], []
+    line = Path([[(1, 6), (19, 6)]], None, key.colour, 2, key.shape == "dashed")
+    return [Path(box(1, 0, 19, 12), key.band), line], []
+
+
 @dataclass
 class Drawing:
     height: float
@@ -94,3 +121,11 @@ class Drawing:
     dots: list[Dot] = field(default_factory=list)
     labels: list[Label] = field(default_factory=list)
     keys: list[LegendKey] = field(default_factory=list)
+    has_names: bool = False
+    """Whether that gutter must hold names, or on a narrow chart their `short` forms."""
+
+    @property
+    def spots(self) -> list[Path]:
+        """The paths that show values on hover and focus; none if they would bloat the page."""
+        spots = [path for path in self.paths if path.tooltip and path.parts]
+        return spots if len(spots) <= _MAX_SPOTS else []

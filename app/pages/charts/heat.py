@@ -56,10 +56,9 @@ def outlook_chart(say: Translator, areas: Mapping[str, Sequence[Row]]) -> Drawin
         drawing.labels.append(Label(0, top - 4, name, "start", INK))
         for row in rows:
             left, fill = width * days.index(row["date"]), LEVEL_COLOURS[row["level"]]
-            tooltip = f"{say.day(row['date'])}: {say.celsius(judged_c(row))}"
-            drawing.paths.append(
-                Path(box(left, top, left + width, top + _ROW), fill, PAPER, tooltip=tooltip)
-            )
+            tooltip = f"{name} · {say.day(row['date'])}: {say.celsius(judged_c(row))}"
+            cell, is_hot = box(left, top, left + width, top + _ROW), (row["level"] or 0) > 1
+            drawing.paths.append(Path(cell, fill, PAPER, tooltip=tooltip, is_tab_stop=is_hot))
             degrees = say.number(floor(judged_c(row)))
             drawing.labels.append(Label(left + width / 2, top + 15, degrees, colour=ink_on(fill)))
     return drawing
@@ -83,6 +82,8 @@ def definitions_chart(say: Translator, rows: Sequence[Row], thresholds: Sequence
         fill = NO_DATA if share is None else DIVERGING[bisect(GRID_BREAKS, share)]
         value, interval = say.estimate(row, "relative_excess", signed=True, percent=True)
         tooltip = f"{value} ({interval})" if interval else say("No such days")
+        days = f"{say('Days in a row')}: {row['duration_days']}"
+        tooltip = f"{say.celsius(row['temp_c'])} · {days}\n{tooltip}"
         drawing.paths.append(Path(box(left, top, right, bottom), fill, PAPER, tooltip=tooltip))
         text, is_clear = say.percent(share, signed=True), interval_side(row, "relative_excess") != 0
         middle = (left + right) / 2
@@ -105,7 +106,7 @@ def definitions_chart(say: Translator, rows: Sequence[Row], thresholds: Sequence
     return drawing
 
 
-def curve_chart(say: Translator, rows: Sequence[Row]) -> Drawing:
+def curve_chart(say: Translator, rows: Sequence[Row], tooltips: Sequence[str]) -> Drawing:
     xs = [row["temp_c"] for row in rows]
     middle, lower, upper = (
         [row[f"relative_risk{end}"] - 1 for row in rows] for end in ("", "_lower", "_upper")
@@ -128,4 +129,7 @@ def curve_chart(say: Translator, rows: Sequence[Row]) -> Drawing:
             plot.strip(left, right, SHADE)
         if beyond:
             plot.drawing.keys.append(LegendKey(say("Beyond the temperatures seen"), "box", SHADE))
+    step = (xs[-1] - xs[0]) / max(len(xs) - 1, 1) / 2
+    for x, tooltip in zip(xs, tooltips, strict=True):
+        plot.strip(max(x - step, xs[0]), min(x + step, xs[-1]), tooltip=tooltip)
     return plot.drawing

@@ -1,7 +1,7 @@
 """Areas coloured by class: on imported boundaries, else on the tiles of the country's profile."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import cos, radians
 from typing import Any
 
@@ -14,7 +14,6 @@ from app.pages.marks import (
     INK,
     MUTED,
     NO_DATA,
-    PAPER,
     Drawing,
     Label,
     LegendKey,
@@ -35,11 +34,14 @@ _FAR_DEGREES = 4
 
 @dataclass(frozen=True)
 class Patch:
-    """How one area is shown on a map. A frame marks an area outside its expected range."""
+    """How one area is shown on a map, or one of its weeks in a grid."""
 
     fill: str
     text: str
     tooltip: str
+    href: str | None = None
+    is_marked: bool = False
+    """Whether it stands out, so that the keyboard visits it even among very many."""
     framed: bool = False
 
 
@@ -80,11 +82,14 @@ def boundary_map(
 ) -> Drawing:
     height = max(y for rings in outlines.values() for ring in rings for _, y in ring)
     drawing = Drawing(height + 2, _WIDTH, keys=list(keys))
-    thin = 0.5 if len(outlines) <= _MAX_OUTLINED else 0.1
+    is_crowded = len(outlines) > _MAX_OUTLINED
+    thin = 0.1 if is_crowded else 0.5
     for area in sorted(outlines, key=lambda area: patches[area].framed):
         patch = patches[area]
         stroke, width = (INK, 0.3 + 2 * thin) if patch.framed else (MUTED, thin)
-        drawing.paths.append(Path(outlines[area], patch.fill, stroke, width, tooltip=patch.tooltip))
+        path = Path(outlines[area], patch.fill, stroke, width, tooltip=patch.tooltip)
+        is_tab_stop = patch.is_marked or not is_crowded
+        drawing.paths.append(replace(path, href=patch.href, is_tab_stop=is_tab_stop))
     return drawing
 
 
@@ -112,10 +117,9 @@ def tile_map(
     for area, (column, row) in tiles.items():
         patch, x, y = of_tile[area], column * _TILE, row * _TILE
         tile = box(x + _GAP, y + _GAP, x + _TILE - _GAP, y + _TILE - _GAP)
-        stroke, ink = INK if patch.framed else PAPER, ink_on(patch.fill)
-        drawing.paths.append(
-            Path(tile, patch.fill, stroke, 1.6 if patch.framed else 0, tooltip=patch.tooltip)
-        )
+        stroke, ink = INK if patch.framed else None, ink_on(patch.fill)
+        path = Path(tile, patch.fill, stroke, 1.6, tooltip=patch.tooltip, href=patch.href)
+        drawing.paths.append(path)
         drawing.labels += [
             Label(x + _TILE / 2, y + 20, area, colour=ink, bold=True),
             Label(x + _TILE / 2, y + 33, patch.text, colour=ink, size=10.5),

@@ -53,9 +53,13 @@ class Plot:
         write: Writer,
         height: float = 280,
         least_step: float = 0,
+        below: Drawing | None = None,
     ) -> None:
-        self.drawing = Drawing(height, has_axis=True)
-        self._left, self._right, self._floor = left, right, height - _BOTTOM
+        """A plot `below` a drawing becomes a panel of it, and shares its horizontal axis."""
+        self.drawing = below or Drawing(0, has_axis=True)
+        self._left, self._right, self._top = left, right, self.drawing.height + _TOP
+        self.drawing.height += height
+        self._floor = self.drawing.height - (_TOP if below else _BOTTOM)
         self._ticks, decimals = ticks(values, least_step)
         rules = [[(0.0, self.y(tick)), (SPAN, self.y(tick))] for tick in self._ticks]
         self.drawing.paths.append(Path(rules, stroke=RULE))
@@ -69,7 +73,7 @@ class Plot:
 
     def y(self, value: float) -> float:
         low, high = self._ticks[0], self._ticks[-1]
-        return self._floor - (self._floor - _TOP) * (value - low) / (high - low)
+        return self._floor - (self._floor - self._top) * (value - low) / (high - low)
 
     def line(
         self, xs: Sequence[float], ys: Values, colour: str, width: float = 2, dashed: bool = False
@@ -78,12 +82,14 @@ class Plot:
         self.drawing.paths.append(Path(parts, stroke=colour, width=width, dashed=dashed))
         self.drawing.dots += [Dot(*part[0], colour, colour, 2) for part in parts if len(part) == 1]
 
-    def band(self, xs: Sequence[float], lower: Values, upper: Values, colour: str) -> None:
+    def band(
+        self, xs: Sequence[float], lower: Values, upper: Values, colour: str, opacity: float = 1
+    ) -> None:
         parts = [
             [(self.x(x), self.y(y)) for x, y in (*below, *reversed(above))]
             for below, above in zip(_stretches(xs, lower), _stretches(xs, upper), strict=True)
         ]
-        self.drawing.paths.append(Path(parts, fill=colour))
+        self.drawing.paths.append(Path(parts, fill=colour, opacity=opacity))
 
     def dot(self, x: float, y: float, fill: str, stroke: str) -> None:
         self.drawing.dots.append(Dot(self.x(x), self.y(y), fill, stroke))
@@ -95,9 +101,17 @@ class Plot:
     def level(self, y: float) -> None:
         self.line([self._left, self._right], [y, y], INK, 1)
 
-    def strip(self, left: float, right: float, fill: str | None = None, tooltip: str = "") -> None:
+    def strip(
+        self,
+        left: float,
+        right: float,
+        fill: str | None = None,
+        tooltip: str = "",
+        is_tab_stop: bool = True,
+    ) -> None:
         """Add a vertical strip: behind everything if it is filled, in front if it is a tooltip."""
-        strip = Path(box(self.x(left), _TOP, self.x(right), self._floor), fill, tooltip=tooltip)
+        shape = box(self.x(left), _TOP, self.x(right), self._floor)
+        strip = Path(shape, fill, tooltip=tooltip, is_tab_stop=is_tab_stop)
         self.drawing.paths.insert(0 if fill else len(self.drawing.paths), strip)
 
     def mark(self, x: float, text: str, below: str = "", minor: bool = False) -> None:
@@ -108,9 +122,12 @@ class Plot:
         if below:
             self.drawing.labels.append(Label(at, self._floor + 33, below, bold=True))
 
-    def mark_dates(self, say: Translator) -> None:
+    def mark_dates(self, say: Translator, until: float = 0, with_years: bool = True) -> None:
         """Label an axis of ordinal days. Minor labels are hidden where the chart is narrow."""
-        first, last = date.fromordinal(ceil(self._left)), date.fromordinal(floor(self._right))
+        first, last = (
+            date.fromordinal(ceil(self._left)),
+            date.fromordinal(floor(until or self._right)),
+        )
         days = [first + timedelta(n) for n in range((last - first).days + 1)]
         if len(days) < 100:
             chosen = days if len(days) <= 12 else [day for day in days if day.weekday() == 0]
@@ -126,7 +143,7 @@ class Plot:
             major = [d for d in chosen if (12 * d.year + d.month - 1) % every == 0]
         year = None
         for day in chosen:
-            is_new = day in major and day.year != year and skeleton != "y"
+            is_new = with_years and day in major and day.year != year and skeleton != "y"
             year = day.year if is_new else year
             self.mark(
                 day.toordinal(),
@@ -157,6 +174,7 @@ def shares_chart(say: Translator, shares: Mapping[str, float], reference: float)
         y = _ROW * position + 24
         drawing.paths += [
             Path([[(0, y), (SPAN, y)]], stroke=RULE),
+            Path(box(0, y - 22, SPAN, y + 10), tooltip=f"{name}: {say.percent(share)}"),
             Path([[(x(reference), y - 7), (x(reference), y + 7)]], stroke=INK, width=1.5),
         ]
         drawing.dots.append(Dot(x(share), y, LOW, PAPER, 5))

@@ -5,23 +5,29 @@ from datetime import timedelta
 from itertools import pairwise
 
 from app.language.translator import Translator
-from app.pages.charts.plot import Plot, Values
+from app.pages.charts.plot import Plot, Values, ticks
 from app.pages.client import first_day, last_day
 from app.pages.marks import (
     BAND,
+    FAN,
+    FORECAST,
     HIGH,
     INK,
     LOW,
     MUTED,
     PAPER,
     PENDING,
+    RULE,
     SHADE,
+    TEMPERATURE,
     Drawing,
     LegendKey,
 )
 from app.results.rows import Row
+from models.draws import ENDS
 
-_MAX_TOOLTIPS = 160
+_MAX_TAB_STOPS = 160
+_PANEL = 88
 _VISIBLY_INCOMPLETE = 0.01
 """Charts mark a period as incomplete above this share of late deaths. The API's `complete` is
 stricter, and would mark half a year."""
@@ -83,24 +89,36 @@ def _shade_pending(say: Translator, plot: Plot, rows: Sequence[Row]) -> None:
 
 
 def _with_tooltips(plot: Plot, rows: Sequence[Row], tooltips: Sequence[str]) -> Drawing:
-    if len(rows) <= _MAX_TOOLTIPS:
-        for row, tooltip in zip(rows, tooltips, strict=True):
-            plot.strip(*_edges(row), tooltip=tooltip)
+    """In a long series, the keyboard visits only the periods with more deaths than expected."""
+    for row, tooltip in zip(rows, tooltips, strict=True):
+        is_tab_stop = len(rows) <= _MAX_TAB_STOPS or (
+            "excess_lower" in row and interval_side(row) > 0
+        )
+        plot.strip(*_edges(row), tooltip=tooltip, is_tab_stop=is_tab_stop)
     return plot.drawing
 
 
 def deaths_chart(
-    say: Translator, periods: Sequence[Row], tooltips: Sequence[str], height: float
+    say: Translator,
+    periods: Sequence[Row],
+    tooltips: Sequence[str],
+    height: float,
+    forecast: Sequence[Row] = (),
 ) -> Drawing:
-    """Deaths on the band of what was expected. Where incomplete, they are a dashed estimate."""
-    rows, names = (
-        _with_gaps(periods),
-        ("observed", "projected_upper", "expected_lower", "expected_upper"),
-    )
-    plot = _plot(say, rows, [v for name in names for v in column(rows, name)], height, False)
-    xs, keys, settled = _middles(rows), plot.drawing.keys, _first_pending(rows)
-    plot.band(xs, column(rows, "expected_lower"), column(rows, "expected_upper"), BAND)
-    plot.line(xs, column(rows, "expected"), LOW, 1.2)
+    """Deaths on the band of what was expected. Where incomplete, they are a dashed estimate.
+
+    The `forecast` fans out from the last period, and has the last tooltips. Periods with a
+    `temp_c` get a panel of it below.
+    """
+    rows = _with_gaps(periods)
+    whole, xs, settled = [*rows, *forecast], _middles(rows), _first_pending(rows)
+    names = "observed projected_upper expected_lower expected_upper deaths_lower deaths_upper"
+    plot = _plot(say, whole, [v for n in names.split() for v in column(whole, n)], height, False)
+    keys, lower, upper = plot.drawing.keys, *(column(whole, f"expected{e}") for e in ENDS[1:])
+    plot.band(_middles(whole), lower, upper, BAND)
+    plot.line(_middles(whole), column(whole, "expected"), LOW, 1.2)
+    if forecast:
+        _fan(plot, rows[-1], forecast)
     if settled > 0:
         keys.append(LegendKey(say("Deaths"), "line", INK))
     keys.append(LegendKey(say("Expected, with 95% range"), "line", LOW, BAND))
@@ -120,7 +138,58 @@ def deaths_chart(
         plot.dot(x, row["projected"], HIGH, PAPER)
     if above:
         keys.append(LegendKey(say("More than expected"), "dot", HIGH))
-    return _with_tooltips(plot, periods, tooltips)
+    if forecast:
+        keys.append(LegendKey(say("Forecast, with 95% range"), "dashed", FORECAST, FAN))
+    if any(temp_c is not None for temp_c in column(rows, "temp_c")):
+        plot = _temperature_panel(say, plot.drawing, whole)
+    return _with_tooltips(plot, [*periods, *forecast], tooltips)
+
+
+def _fan(plot: Plot, last: Row, forecast: Sequence[Row]) -> None:
+    xs = _middles([last, *forecast])
+    middle, lower, upper = ([last[f"projected{e}"], *column(forecast, f"deaths{e}")] for e in ENDS)
+    plot.band(xs, lower, upper, FAN, opacity=0.75)
+    plot.line(xs, middle, FORECAST, dashed=True)
+
+
+def _temperature_panel(say: Translator, drawing: Drawing, rows: Sequence[Row]) -> Plot:
+    temps_c, left, right = column(rows, "temp_c"), _edges(rows[0])[0], _edges(rows[-1])[1]
+    is_wide = len(ticks(temps_c, least_step=10)[0]) > 3
+
+    def write(value: float, decimals: int) -> str:
+        return "" if is_wide and value % 20 else say.celsius(value, decimals)
+
+    panel = Plot(left, right, temps_c, write, _PANEL, least_step=10, below=drawing)
+    panel.line(_middles(rows), temps_c, TEMPERATURE, 1.5 if len(rows) < 200 else 1)
+    drawing.keys.append(LegendKey(say("Mean temperature"), "line", TEMPERATURE))
+    return panel
+
+
+def comparison_chart(
+    say: Translator,
+    rows: Sequence[Row],
+    others: Sequence[Row],
+    names: tuple[str, str],
+    tooltips: Sequence[str],
+) -> Drawing:
+    """An area's relative excess with its interval, and that of a larger area over it."""
+    middle, lower, upper = (column(rows, f"relative_excess{end}") for end in ENDS)
+    compared = column(others, "relative_excess")
+
+    def write(value: float, decimals: int) -> str:
+        return say.percent(value, max(decimals - 2, 0), signed=True)
+
+    plot = Plot(_edges(rows[0])[0], _edges(rows[-1])[1], [0, *lower, *upper, *compared], write, 250)
+    plot.mark_dates(say)
+    plot.band(_middles(rows), lower, upper, RULE)
+    plot.level(0)
+    plot.line(_middles(others), compared, LOW, 1.6)
+    plot.line(_middles(rows), middle, INK)
+    plot.drawing.keys += [
+        LegendKey(say("{area}, with 95% interval", area=names[0]), "line", INK, RULE),
+        LegendKey(names[1], "line", LOW),
+    ]
+    return _with_tooltips(plot, rows, tooltips)
 
 
 def side_labels(say: Translator) -> dict[int, str]:
@@ -183,7 +252,8 @@ def cases_chart(say: Translator, rows: Sequence[Row], height: float) -> Drawing:
     cases = column(rows, "cases")
     plot = _plot(say, rows, [0, *cases], height, False)
     plot.line(_middles(rows), cases, LOW)
-    return plot.drawing
+    tooltips = [f"{say.days(r['from'], r['to'])}: {say.number(r['cases'])}" for r in rows]
+    return _with_tooltips(plot, rows, tooltips)
 
 
 def monitor_chart(
@@ -203,4 +273,9 @@ def monitor_chart(
         LegendKey(say("FSO method’s range (99%)"), "box", PENDING),
         LegendKey(say("Our expected range (95%)"), "dashed", LOW),
     ]
-    return plot.drawing
+    tooltips = [
+        f"{say.days(row['from'], row['to'])}: {say.number(row['projected'])}\n"
+        f"{say('FSO method’s range (99%)')}: {say.between(say.number(low), say.number(high))}"
+        for row, low, high in zip(rows, lower, upper, strict=True)
+    ]
+    return _with_tooltips(plot, rows, tooltips)

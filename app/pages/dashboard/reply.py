@@ -10,6 +10,7 @@ from app.inputs.releases import is_simulated
 from app.language.translator import LANGUAGES, preferred_language
 from app.pages.client import ApiClient, address
 from app.pages.context import Context
+from app.pages.dashboard.controls import Controls
 from app.pages.html import render
 
 _POLICY = (
@@ -54,6 +55,7 @@ def reply(
         for code in LANGUAGES
     }
     values |= {"root": context.root, "lang": context.lang, "linked": True}
+    values["controls"] = Controls(context, values["blocks"])
     html = render(template, say, pages=pages, languages=languages, **values)
     headers = {
         "Content-Security-Policy": _POLICY,

@@ -20,6 +20,7 @@ from app.pages.blocks import Block, Notice
 from app.pages.client import RefusalError
 from app.pages.context import Context, area_path
 from app.pages.dashboard.api_reference import routes_by_tag
+from app.pages.dashboard.controls import Controls
 from app.pages.dashboard.errors import show_errors_as_pages
 from app.pages.dashboard.reply import context_of, has_simulated_data, reply
 from app.pages.forms import job, subscriptions, unsubscribe, upload
@@ -78,7 +79,7 @@ def add_pages(app: FastAPI, make_local_app: Callable[[], FastAPI]) -> None:
         return local
 
     def add(path: str, page: _Page) -> None:
-        def show(request: Request) -> HTMLResponse:
+        def show(request: Request) -> Response:
             context = context_of(request, local_app())
             return _page_reply(context, path, page, page.build(context))
 
@@ -144,8 +145,10 @@ def _act(context: Context, path: str, page: _Page, form: FormData) -> Response:
     return _page_reply(context, path, page, outcome)
 
 
-def _page_reply(context: Context, path: str, page: _Page, blocks: list[Block]) -> HTMLResponse:
+def _page_reply(context: Context, path: str, page: _Page, blocks: list[Block]) -> Response:
     title, simulated = context.say.given(page.title), has_simulated_data(context)
+    if (chart := context.query.get("download")) and context.status == 200:
+        return Controls(context, blocks).file(chart, simulated)
     return reply(
         context, path, _MENU, "dashboard.html", blocks=blocks, title=title, simulated=simulated
     )

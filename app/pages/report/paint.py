@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 from fpdf import FPDF
 from fpdf.enums import PathPaintRule
 
-from app.pages.marks import INK, NO_DATA, SPAN, Dot, Drawing, Label, LegendKey, Path, box
+from app.pages.marks import INK, SPAN, Dot, Drawing, Label, LegendKey, Path, swatch
 
 POINTS_PER_PIXEL = 0.75
 FONT = "DejaVu"
-_GUTTER, _RIGHT_GUTTER, _NARROW = 46, 10, 500
+_GUTTER, _NAME_GUTTER, _RIGHT_GUTTER, _NARROW = 46, 135, 10, 500
 _KEY_SIZE, _KEY_LINE, _SWATCH = 9.5, 15, 22
 _TEXT_SCALE = 0.82
 """DejaVu is wider than the fonts of screens."""
@@ -23,10 +23,14 @@ def set_font(pdf: FPDF, pixels: float, colour: str = INK, bold: bool = False) ->
     pdf.set_text_color(colour)
 
 
+def _gutter(drawing: Drawing) -> float:
+    return _NAME_GUTTER if drawing.has_names else _GUTTER if drawing.has_axis else 0
+
+
 def _scales(drawing: Drawing, width: float) -> tuple[float, float]:
     if drawing.width:
         return (min(width, _MAP_WIDTH) / drawing.width,) * 2
-    return (width - (_GUTTER + _RIGHT_GUTTER if drawing.has_axis else 0)) / SPAN, _SQUASH
+    return (width - _gutter(drawing) - (_RIGHT_GUTTER if drawing.has_axis else 0)) / SPAN, _SQUASH
 
 
 def height(pdf: FPDF, drawing: Drawing, width: float) -> float:
@@ -37,7 +41,7 @@ def height(pdf: FPDF, drawing: Drawing, width: float) -> float:
 
 def paint(pdf: FPDF, drawing: Drawing, left: float, top: float, width: float) -> None:
     across, down = _scales(drawing, width)
-    origin = left + (_GUTTER if drawing.has_axis else 0)
+    origin = left + _gutter(drawing)
     for path in drawing.paths:
         _path(pdf, path, origin, top, across, down)
     for dot in drawing.dots:
@@ -62,6 +66,8 @@ def _path(
         style.stroke_width = path.width * 0.8
         style.stroke_dash_pattern = (4, 3) if path.dashed else ()
         style.fill_color, style.stroke_color = path.fill, path.stroke if path.width else None
+        if path.opacity < 1:
+            style.fill_opacity = path.opacity
         style.intersection_rule = "evenodd"
         style.paint_rule = PathPaintRule.AUTO
         for part in path.parts:
@@ -98,14 +104,10 @@ def _legend_places(
 
 
 def _key(pdf: FPDF, key: LegendKey, x: float, y: float) -> None:
-    if key.shape == "dot":
-        _dot(pdf, Dot(0, 0, key.colour, key.colour), x + 9, y + 5)
-    elif key.shape == "box":
-        _path(pdf, Path(box(2, 0, 17, 10), key.colour, NO_DATA, 0.5), x, y)
-    elif key.shape == "frame":
-        _path(pdf, Path(box(2, 0, 17, 10), "#ffffff", key.colour, 2), x, y)
-    else:
-        _path(pdf, Path(box(0, 0, 18, 10), key.band), x, y)
-        _path(pdf, Path([[(0, 5), (18, 5)]], None, key.colour, 2, key.shape == "dashed"), x, y)
+    paths, dots = swatch(key)
+    for path in paths:
+        _path(pdf, path, x, y, 0.9, _SQUASH)
+    for dot in dots:
+        _dot(pdf, dot, x + 0.9 * dot.x, y + _SQUASH * dot.y)
     set_font(pdf, _KEY_SIZE)
     pdf.text(x + _SWATCH, y + 8.5, key.label)

@@ -23,7 +23,7 @@ _MODELS = {
     "ar2": translatable("Drifting level"),
     "linear_year_iid": translatable("Straight trend, and a level for each year"),
     "linear_ar2": translatable("Straight trend, and a drifting level"),
-    "stacking": translatable("Blend, weighted to score best"),
+    "stacking": translatable("Blend, weighted by errors in ordinary weeks"),
     "equal": translatable("Blend, with equal weights"),
     "inverse_bias": translatable("Blend, weighted by small bias"),
 }
@@ -112,14 +112,26 @@ def _models(context: Context, run: RunDetail, year: int) -> list[Block]:
         return [form, refusal(context, error)]
 
     def cells(row: Row) -> list[Cell | str]:
+        notes = [say("In use")] if row["model"] == in_use else []
+        notes += [_group(say, row)] if several else []
         name = Cell(
             say(_MODELS[row["model"]]) if row["model"] in _MODELS else row["model"],
-            _group(say, row) if several else "",
+            " · ".join(notes),
         )
         return [name, say.percent(row["weight"]), *_scores(say, row)]
 
+    in_use = run.options.get("weighting")
     several = len({(row["age"], row["sex"]) for row in reply.rows}) > 1
-    return [form, _table(say, [say("Model"), say("Weight")], list(map(cells, reply.rows)), reply)]
+    table = _table(say, [say("Model"), say("Weight")], list(map(cells, reply.rows)), reply)
+    blocks: list[Block] = [form, table]
+    if in_use == "stacking":
+        reason = say(
+            "The blend in use need not have the lowest score here. Its weights discount waves of "
+            "excess, so that a bad winter does not raise what is expected; this score counts them "
+            "in full."
+        )
+        blocks.append(Text(reason, small=True))
+    return blocks
 
 
 _DECOMPOSITIONS = {

@@ -1,28 +1,33 @@
 """Maps and tables of areas."""
 
-from bisect import bisect
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from datetime import date
 from functools import lru_cache
+from typing import Any
 
 from app.geography.profile import home
 from app.geography.shapes import outlines
 from app.inputs.areas import load_boundaries, load_geography, place_files
 from app.language.translator import Translator
-from app.pages.blocks import Beside, Block, Cell, Figure, Section, TableBlock
+from app.pages.blocks import Beside, Block, Cell, Figure, Links, Section, TableBlock
+from app.pages.charts.grid import grid_chart
 from app.pages.charts.maps import Outlines, Patch, boundary_map, project, tile_map
 from app.pages.charts.series import interval_side
-from app.pages.client import ApiReply
+from app.pages.client import ApiReply, first_day
 from app.pages.context import Context
-from app.pages.marks import DIVERGING, INK, NO_DATA, WARM, Drawing, LegendKey
-from app.pages.sections.rows import excess_table
+from app.pages.marks import NO_DATA, Drawing, LegendKey
+from app.pages.sections.evidence import evidence_keys, evidence_patch
+from app.pages.sections.rates import is_standardised, rates_table, with_z_scores
+from app.pages.sections.rows import excess_table, whole_weeks
 from app.pages.sections.weekly import RECENT_WEEKS, Weekly
 from app.results.rows import Row
 from app.store.database import Database
+from models.periods import week_label
 
 _MAX_LISTED, _UNFOLDED = 30, 8
-_EXCESS_BREAKS = (-0.3, -0.15, -0.05, 0.05, 0.15, 0.3, 0.6)
-_EXCESS_COLOURS = (*DIVERGING, WARM[-1])
+_SUMMER_WEEKS = (22, 35)
+_GRID_WEEKS, _MAX_GRID_ROWS = 26, 40
 _MAX_SHAPELESS = 0.1
 """Boundaries and deaths are seldom of the same year, so a few merged areas may lack a shape."""
 
@@ -90,39 +95,65 @@ def map_and_table(
     return [Beside([figure, replace(table, data={})])]
 
 
-def excess_by_area(context: Context, reply: ApiReply, **link: object) -> list[Block]:
-    """A map where one can be drawn, and a table that starts with the clearest excess."""
-    say = context.say
+def _name_cell(context: Context, area: str, link: Mapping[str, Any]) -> Cell:
+    return Cell(context.name(area), href=context.area_link(area, **link))
 
-    def patch(row: Row) -> Patch:
-        name = context.name(row["area"])
-        value, interval = say.estimate(row, "relative_excess", signed=True, percent=True)
-        if row["relative_excess"] is None:
-            return Patch(NO_DATA, value, f"{name}: {say('No data')}")
-        fill = _EXCESS_COLOURS[bisect(_EXCESS_BREAKS, row["relative_excess"])]
-        short = say.percent(row["relative_excess"], signed=True)
-        return Patch(fill, short, f"{name}: {value} ({interval})", framed=interval_side(row) != 0)
+
+def excess_by_area(context: Context, reply: ApiReply, who: str, **link: Any) -> list[Block]:
+    """A map where one can be drawn, and a table that starts with the clearest excess.
+
+    `link` holds the `age`, `sex` and `run` of the rows, and `who` says them in words.
+    """
+    say = context.say
+    rows = sorted(reply.rows, key=_clearest_first)
+    link |= {"from": rows[0]["from"], "to": rows[0]["to"]}
+    heading = context.level_words(row["area"] for row in rows).heading
 
     def label(row: Row) -> Cell:
-        return Cell(
-            context.name(row["area"]), href=context.link("explorer", area=row["area"], **link)
-        )
+        return _name_cell(context, row["area"], link)
 
-    breaks = [say.percent(edge, signed=True) for edge in _EXCESS_BREAKS]
-    keys = [
-        *class_keys(say, breaks, _EXCESS_COLOURS),
-        LegendKey(say("Outside the expected range"), "frame", INK),
-    ]
-    rows = sorted(reply.rows, key=lambda r: (-interval_side(r), -(r["relative_excess_lower"] or 0)))
+    def patch(row: Row) -> Patch:
+        return evidence_patch(say, row, label(row).text, label(row).href)
+
     return map_and_table(
         context,
         say("Deaths against expected deaths"),
-        say.days(rows[0]["from"], rows[0]["to"]),
+        f"{who} · {say.days(link['from'], link['to'])}",
         {row["area"]: patch(row) for row in rows},
-        keys,
-        excess_table(say, "", say("Area"), rows, label, {"areas": reply}),
-        say("Small areas swing widely, and by chance alone one in twenty lies outside its range."),
+        evidence_keys(say),
+        with_z_scores(say, excess_table(say, "", heading, rows, label, {"areas": reply}), rows),
+        _chance_note(say),
     )
+
+
+def _clearest_first(row: Row) -> tuple[float, ...]:
+    return (
+        row["excess"] is None,
+        -interval_side(row),
+        -(row["z_score"] or 0),
+        -(row["p_excess"] or 0),
+    )
+
+
+def _chance_note(say: Translator) -> str:
+    return say(
+        "Colour shows how strong the evidence is, and not how large the excess. By chance alone, "
+        "up to one in twenty lies outside its range."
+    )
+
+
+def rates_by_area(context: Context, reply: ApiReply, **link: Any) -> TableBlock:
+    """List the areas' rates, the highest excess first; standardised if it can be."""
+    say, first = context.say, reply.rows[0]
+    name = "standardised_excess_rate" if is_standardised(reply.rows) else "excess_rate"
+    rows = sorted(reply.rows, key=lambda row: (row[name] is None, -(row[name] or 0)))
+    heading = context.level_words(row["area"] for row in rows).heading
+    link |= {"from": first["from"], "to": first["to"]}
+    table = rates_table(
+        say, heading, replace(reply, rows=rows), lambda row: _name_cell(context, row["area"], link)
+    )
+    note = say("A small area can come first by chance: read its interval.")
+    return _shortened(say, replace(table, note=f"{note} {table.note}"))
 
 
 def _shortened(say: Translator, table: TableBlock) -> TableBlock:
@@ -135,21 +166,78 @@ def _shortened(say: Translator, table: TableBlock) -> TableBlock:
         count=_MAX_LISTED,
         total=say.number(len(table.rows)),
     )
-    return replace(table, rows=table.rows[:_MAX_LISTED], note=f"{more} {table.note}".strip())
+    return replace(table, most=_MAX_LISTED, note=f"{more} {table.note}".strip())
+
+
+def _by_area(weekly: Weekly, weeks: int, by: str = "", most: int | None = None) -> ApiReply | None:
+    """Return the last weeks by area; by region where the areas are too small, or over `most`."""
+    window, count = weekly.last_weeks(weeks), len(weekly.areas)
+    are_too_many = most is not None and count > most
+    if are_too_many or home().level(weekly.run.level) == home().small_level:
+        regions = weekly.excess_if_any(by=f"{by}region", **window)
+        if regions and 1 < len({row["region"] for row in regions.rows}) <= (most or count):
+            return replace(regions, rows=[row | {"area": row["region"]} for row in regions.rows])
+    return None if count < 2 or are_too_many else weekly.excess_if_any(by=f"{by}area", **window)
 
 
 def recent_by_area(weekly: Weekly) -> ApiReply | None:
-    """Return the last four weeks by area; by region where the run's areas are too small."""
-    window = weekly.last_weeks(RECENT_WEEKS)
-    if home().level(weekly.run.level) == home().small_level:
-        regions = weekly.excess_if_any(by="region", **window)
-        if regions and len(regions.rows) > 1:
-            return replace(regions, rows=[row | {"area": row["region"]} for row in regions.rows])
-    return weekly.excess_if_any(by="area", **window) if len(weekly.run.areas) > 1 else None
+    return _by_area(weekly, RECENT_WEEKS)
+
+
+def grid_figure(weekly: Weekly) -> list[Figure]:
+    """The last half year by area and week. Neighbours stand together, so that a wave is a block."""
+    context, say = weekly.context, weekly.context.say
+    reply = _by_area(weekly, _GRID_WEEKS, "week,", _MAX_GRID_ROWS)
+    if not reply or not (rows := whole_weeks(reply.rows)):
+        return []
+    areas = sorted({row["area"] for row in rows}, key=lambda a: context.geography.lineage(a)[::-1])
+    names = {area: context.name(area) for area in areas}
+
+    def patch(row: Row) -> Patch:
+        href = context.area_link(row["area"], **{"from": row["week"], "to": row["week"]})
+        return evidence_patch(say, row, f"{names[row['area']]} · {row['week']}", href)
+
+    drawing = grid_chart(say, names, {(row["area"], first_day(row)): patch(row) for row in rows})
+    drawing.keys += evidence_keys(say)
+    if any(row["excess"] is None for row in rows):
+        drawing.keys.append(LegendKey(say("No data"), "box", NO_DATA))
+    above = [row for row in rows[::-1] if interval_side(row) > 0]
+    numbers = excess_table(
+        say, "", say("More than expected"), above, lambda r: Cell(names[r["area"]], r["week"]), {}
+    )
+    figure = Figure(
+        say("Week by week"),
+        f"{weekly.place} · {say.days(rows[0]['from'], rows[-1]['to'])}",
+        drawing,
+        {"areas_by_week": reply},
+        with_z_scores(say, numbers, above) if above else None,
+        say("Single cells are often chance. Look for weeks in a row, or neighbours in one week."),
+    )
+    return [figure]
+
+
+def _summer_link(weekly: Weekly, recent: ApiReply) -> list[Links]:
+    """Lead to the areas' rates in the newest summer of the run: June to August, so far."""
+    context, say = weekly.context, weekly.context.say
+    year = weekly.year - (weekly.end.isocalendar().week < _SUMMER_WEEKS[0])
+    first, last = (date.fromisocalendar(year, week, 7) for week in _SUMMER_WEEKS)
+    if first < weekly.run.first_day or all(row["rate"] is None for row in recent.rows):
+        return []
+    text = say("Compare the excess per 100,000 in the summer of {year}", year=year)
+    if is_standardised(recent.rows):
+        text = say("Compare the standardised excess in the summer of {year}", year=year)
+    span = {"from": week_label(first), "to": week_label(min(last, weekly.end))}
+    return [Links({text: f"{context.link('explorer', area=weekly.area, **span)}#table-rates"})]
 
 
 def areas_section(weekly: Weekly) -> list[Block]:
     if not (reply := recent_by_area(weekly)):
         return []
-    title = weekly.context.say("By area, last four weeks")
-    return [Section(title, excess_by_area(weekly.context, reply), "areas")]
+    context = weekly.context
+    who = f"{weekly.place} · {context.say('Last four weeks')}"
+    blocks = [
+        *excess_by_area(context, reply, who),
+        *_summer_link(weekly, reply),
+        *grid_figure(weekly),
+    ]
+    return [Section(context.level_words(row["area"] for row in reply.rows).by, blocks, "areas")]

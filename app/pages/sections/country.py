@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from app.pages.blocks import Block, Cell, Section
 from app.pages.charts.series import interval_side
+from app.pages.sections.deaths import beside_country_figure
 from app.pages.sections.rows import TONES, period_table, whole_weeks
 from app.pages.sections.summary import total_card
 from app.pages.sections.weekly import RECENT_WEEKS, Weekly
@@ -34,6 +35,7 @@ def country_section(weekly: Weekly) -> list[Block]:
         table,
         columns=[*table.columns, say("{place}, in %", place=weekly.country.place)],
         rows=[[*row, cell] for row, cell in zip(table.rows, beside, strict=True)],
-        data={"last_weeks": own, "country": everywhere},
+        data={"last_weeks": own, "country": replace(everywhere, label=weekly.country.place)},
     )
-    return [Section(say("The last four weeks, beside the country"), [table])] if beside else []
+    blocks: list[Block] = [table, *beside_country_figure(weekly)]
+    return [Section(say("The last four weeks, beside the country"), blocks)] if beside else []

@@ -6,16 +6,21 @@ The page's URL holds the reader's choice, in the same parameters as /v1/excess.
 from typing import Any
 
 from app.language.translator import translatable
-from app.pages.blocks import Block, Cards, Cell, Figure, Form, FormField, Section, Text
+from app.pages.blocks import Beside, Block, Cards, Cell, Figure, Form, FormField, Section, Text
 from app.pages.charts.series import deaths_chart, excess_chart
-from app.pages.client import ApiReply, RefusalError
+from app.pages.client import ApiReply, RefusalError, first_day, last_day
 from app.pages.context import Context, refusal
 from app.pages.sections import choices
 from app.pages.sections import rows as show
-from app.pages.sections.areas import excess_by_area
-from app.pages.sections.deaths import cumulative_figure
+from app.pages.sections.areas import excess_by_area, rates_by_area
+from app.pages.sections.deaths import period_numbers, period_tooltips, temperature, with_temperature
 from app.pages.sections.overview import no_run
+from app.pages.sections.rates import rate_cards, with_z_scores
 from app.pages.sections.summary import run_warnings, total_card
+from app.pages.sections.years import cumulative_figure, overlaid_figure
+from app.results.rows import Row
+from app.results.run import RunDetail
+from models.draws import ENDS
 
 _RUNS = {
     "weekly": translatable("Weekly monitoring"),
@@ -62,8 +67,8 @@ def explorer_page(context: Context) -> list[Block]:
         Form(fields),
         *run_warnings(context, run),
         *_totals(context, asked, who),
-        *_over_time(context, series, asked, who),
-        *_splits(context, asked),
+        *_over_time(context, run, series, asked, who),
+        *_splits(context, asked, who),
     ]
 
 
@@ -74,43 +79,62 @@ def _totals(context: Context, asked: dict[str, Any], who: str) -> list[Block]:
     row = total.rows[0]
     late = "" if row["complete"] else say("{count} registered", count=say.number(row["observed"]))
     spread = say("95% range: {interval}", interval=say.estimate(row, "expected")[1])
+    z = "" if row["z_score"] is None else f"{say('z-score')}: {say.number(row['z_score'], 1)}"
     cards = {
         say("Deaths"): Cell(show.deaths(say, row), late),
         say("Expected"): Cell(show.expected(say, row), spread),
         say("Excess"): total_card(say, row),
-        say("Probability of an excess"): Cell(say.probability(row["p_excess"])),
+        say("Probability of an excess"): Cell(say.probability(row["p_excess"]), z),
     }
-    return [Text(f"{who} · {say.days(row['from'], row['to'])}"), Cards(cards)]
+    scope = f"{who} · {say.days(row['from'], row['to'])}"
+    return [Text(scope), Cards(cards), Cards(rate_cards(say, row))]
 
 
-def _over_time(context: Context, series: ApiReply, asked: dict[str, Any], who: str) -> list[Block]:
-    say, rows = context.say, series.rows
-    rows = (show.whole_weeks(rows) or rows) if asked["by"] == "week" else rows
-    tooltips, numbers, data = (
-        show.tooltips(say, rows),
-        show.period_table(say, rows),
-        {"series": series},
+def _over_time(
+    context: Context, run: RunDetail, series: ApiReply, asked: dict[str, Any], who: str
+) -> list[Block]:
+    say, step, data = context.say, asked["by"], {"series": series}
+    rows = (show.whole_weeks(series.rows) or series.rows) if step == "week" else series.rows
+    subtitle = (
+        f"{who} · {say.days(rows[0]['from'], rows[-1]['to'])} · {say('Step')}: {say(_STEPS[step])}"
     )
-    subtitle = f"{who} · {say('Step')}: {say(_STEPS[asked['by']])}"
+    chart = excess_chart(say, rows, period_tooltips(say, rows), 240)
     bars = Figure(
-        say("Excess deaths"), subtitle, excess_chart(say, rows, tooltips, 240), data, numbers
+        say("Excess deaths"), subtitle, chart, data, period_numbers(say, rows), name="excess"
     )
-    if len(rows) < _LEAST_FOR_A_LINE or asked["by"] == "year":
+    if len(rows) < _LEAST_FOR_A_LINE or step not in ("day", "week", "month"):
         return [bars]
-    chart = deaths_chart(say, rows, tooltips, 300)
-    blocks: list[Block] = [Figure(say("Deaths"), subtitle, chart, data, numbers), bars]
+    title, data = say("Deaths"), dict(data)
+    if step == "month":
+        title, rows = say("Deaths per week, averaged over each month"), list(map(_per_week, rows))
+    elif weather := temperature(context, run, asked["area"] or None, rows):
+        rows, data["temperature"] = with_temperature(rows, weather), weather
+    chart = deaths_chart(say, rows, period_tooltips(say, rows), 300)
+    line = Figure(title, subtitle, chart, data, period_numbers(say, rows), name="deaths")
+    small = overlaid_figure(say, who, series) if step == "week" else []
     if running := context.api.table_if_any("excess", **asked, cumulative="true"):
-        blocks.append(cumulative_figure(say, say("Cumulative excess deaths"), who, running))
-    return blocks
+        small.append(cumulative_figure(say, say("Cumulative excess deaths"), who, running))
+    return [line, bars, Beside(small)]
 
 
-def _splits(context: Context, asked: dict[str, Any]) -> list[Block]:
+def _per_week(row: Row) -> Row:
+    """Months have four or five weeks, so their totals would zigzag where nothing changes."""
+    weeks = ((last_day(row) - first_day(row)).days + 1) / 7
+    counts = ["observed", *(n + end for n in ("projected", "expected", "excess") for end in ENDS)]
+    return row | {name: row[name] / weeks for name in counts if row[name] is not None}
+
+
+def _splits(context: Context, asked: dict[str, Any], who: str) -> list[Block]:
     say, api, blocks = context.say, context.api, list[Block]()
     ages = api.table_if_any("excess", **asked | {"by": "age"})
     if ages and len(ages.rows) > 1:
-        blocks.append(Section(say("By age"), [show.age_table(say, "", ages)]))
+        table = with_z_scores(say, show.age_table(say, "", ages), ages.rows[::-1])
+        blocks.append(Section(say("By age"), [table]))
     areas = api.table_if_any("excess", **asked | {"by": "area"})
     if areas and len(areas.rows) > 1:
-        kept = {name: value for name, value in context.query.items() if name != "area"}
-        blocks.append(Section(say("By area"), excess_by_area(context, areas, **kept)))
+        kept = {name: context.query.get(name) for name in ("age", "sex", "run")}
+        shown = excess_by_area(context, areas, who, **kept)
+        if any(row["rate"] is not None for row in areas.rows):
+            shown.append(rates_by_area(context, areas, **kept))
+        blocks.append(Section(context.level_words(row["area"] for row in areas.rows).by, shown))
     return blocks

@@ -1,18 +1,15 @@
-"""The heat study: risk by temperature, and heat deaths by area."""
+"""The heat study: risk by temperature, and heat deaths by summer."""
 
-from bisect import bisect
 from collections.abc import Sequence
 
 from app.language.translator import Translator
 from app.pages.blocks import Beside, Block, Cards, Cell, Figure, Section, TableBlock, Text
 from app.pages.charts.heat import curve_chart
-from app.pages.charts.maps import Patch
 from app.pages.charts.series import interval_side
 from app.pages.client import ApiReply, RefusalError
 from app.pages.context import Context, missing, refusal
-from app.pages.marks import NO_DATA, WARM
 from app.pages.sections import choices
-from app.pages.sections.areas import class_keys, map_and_table
+from app.pages.sections.heat_maps import burden_cells, burden_columns, heat_maps, safest_cell
 from app.pages.sections.rows import TONES, interval_note
 from app.pages.sections.sensitivity import sensitivity_blocks
 from app.pages.sections.summary import run_warnings
@@ -20,8 +17,6 @@ from app.pages.sections.summer import added_risk
 from app.pages.sections.weekly import Weekly
 from app.results.rows import Row
 from app.results.run import RunDetail
-
-_FRACTION_BREAKS = (0.01, 0.02, 0.04, 0.08)
 
 
 def curves_section(context: Context) -> list[Block]:
@@ -44,18 +39,20 @@ def _study(context: Context, run: RunDetail) -> list[Block]:
         **_burden_cards(say, total, say("Heat deaths, summers {span}", span=span)),
         say("Safest summer temperature"): _safest(say, total),
     }
+    numbers = _curve_table(say, curve.rows)
+    tooltips = [f"{at.text}: {risk.text} ({risk.note})" for at, risk in numbers.cells[::-1]]
     figure = Figure(
         say("Added risk of death, by temperature"),
         who,
-        curve_chart(say, curve.rows),
+        curve_chart(say, curve.rows, tooltips),
         {"curve": curve},
-        _curve_table(say, curve.rows),
+        numbers,
         say(
             "Against the safest temperature. Temperatures are means of a day and the three before."
         ),
     )
-    by_year = [[Cell(str(row["year"])), *_burden(say, row)] for row in reversed(years.rows)]
-    columns = [say("Summer"), *_burden_columns(say)]
+    by_year = [[Cell(str(row["year"])), *burden_cells(say, row)] for row in reversed(years.rows)]
+    columns = [say("Summer"), *burden_columns(say)]
     table = TableBlock(say("Heat deaths by summer"), columns, by_year, {"years": years}, unfolded=8)
     blocks = [
         *run_warnings(context, run),
@@ -66,28 +63,23 @@ def _study(context: Context, run: RunDetail) -> list[Block]:
         *sensitivity_blocks(context, run),
     ]
     if len(run.areas) > 1:
-        blocks += _by_area(context, api.table("heat/burden", by="area", run=run.id), run, span)
+        subtitle = f"{context.place(run.areas)} · {say.age(*run.ages)} · {span}"
+        blocks += heat_maps(context, api.table("heat/burden", by="area", run=run.id), subtitle)
     if modifiers := api.table_if_any("heat/modifiers", run=run.id):
         blocks.append(_modifiers(say, modifiers))
     return blocks
 
 
 def _safest(say: Translator, row: Row) -> Cell:
-    """An interval that reaches a bound of the search is open on that side, and is shown so."""
+    cell = safest_cell(say, row)
     if row["mmt_bound"] is None:
-        safest, interval = say.estimate(row, "mmt_c", finest=1)
-        return Cell(f"{safest}\u00a0°C", interval_note(say, interval))
-    limits = {
-        "lower": say("{temperature} or lower", temperature=say.celsius(row["mmt_c_upper"])),
-        "upper": say("{temperature} or higher", temperature=say.celsius(row["mmt_c_lower"])),
-        "both": say("Not determined"),
-    }
+        return cell
     note = say(
         "{share} of the model’s draws lie at the edge of the range searched, the 25th to 90th "
         "percentile of summer days.",
         share=say.probability(row["mmt_on_bound"]),
     )
-    return Cell(limits[row["mmt_bound"]], note)
+    return Cell(cell.text, note)
 
 
 def _meaning(say: Translator) -> str:
@@ -98,20 +90,11 @@ def _meaning(say: Translator) -> str:
 
 
 def _burden_cards(say: Translator, row: Row, title: str) -> dict[str, Cell]:
-    deaths, share = _burden(say, row)
+    deaths, share = burden_cells(say, row)
     return {
         title: Cell(deaths.text, interval_note(say, deaths.note)),
         say("Share of summer deaths"): Cell(share.text, interval_note(say, share.note)),
     }
-
-
-def _burden(say: Translator, row: Row) -> list[Cell]:
-    share = say.estimate(row, "heat_fraction", percent=True)
-    return [Cell(*say.estimate(row, "heat_deaths")), Cell(*share)]
-
-
-def _burden_columns(say: Translator) -> list[str]:
-    return [say("Heat deaths"), say("Share of summer deaths")]
 
 
 def _curve_table(say: Translator, rows: Sequence[Row]) -> TableBlock:
@@ -120,30 +103,6 @@ def _curve_table(say: Translator, rows: Sequence[Row]) -> TableBlock:
         for row in reversed(rows)
     ]
     return TableBlock("", [say("Temperature"), say("Added risk of death")], cells)
-
-
-def _by_area(context: Context, reply: ApiReply, run: RunDetail, span: str) -> list[Block]:
-    say = context.say
-
-    def patch(row: Row) -> Patch:
-        share, cell = row["heat_fraction"], _burden(say, row)[1]
-        fill = NO_DATA if share is None else WARM[bisect(_FRACTION_BREAKS, share)]
-        return Patch(fill, cell.text, f"{context.name(row['area'])}: {cell.text} ({cell.note})")
-
-    def cells(row: Row) -> list[Cell]:
-        name = Cell(context.name(row["area"]), href=context.link("heat", area=row["area"]))
-        return [name, *_burden(say, row), Cell(*say.estimate(row, "heat_rate"))]
-
-    rows = sorted(reply.rows, key=lambda row: -(row["heat_fraction"] or 0))
-    columns = [say("Area"), *_burden_columns(say), say("Per 100,000 people and summer")]
-    return map_and_table(
-        context,
-        say("Share of summer deaths due to heat"),
-        f"{say.age(*run.ages)} · {span}",
-        {row["area"]: patch(row) for row in rows},
-        class_keys(say, list(map(say.percent, _FRACTION_BREAKS)), WARM),
-        TableBlock("", columns, list(map(cells, rows)), {"heat_areas": reply}),
-    )
 
 
 def _modifiers(say: Translator, reply: ApiReply) -> TableBlock:
@@ -176,8 +135,8 @@ def heat_so_far(weekly: Weekly) -> list[Block]:
     )
     table = TableBlock(
         f"{say('Heat deaths so far')} · {context.place(weekly.run.areas, weekly.area)}",
-        [say("Period"), *_burden_columns(say)],
-        [[Cell(weekly.span(row), say.age(row["age"])), *_burden(say, row)]],
+        [say("Period"), *burden_columns(say)],
+        [[Cell(weekly.span(row), say.age(row["age"])), *burden_cells(say, row)]],
         {"heat_so_far": reply},
         f"{_meaning(say)} {gaps}".strip(),
     )

@@ -130,6 +130,8 @@ def _map(context: Context, reply: ApiReply, keys: list[LegendKey]) -> list[Figur
             LEVEL_COLOURS[level or None],
             str(level) if level > 1 else "!" if is_alerted else "",
             f"{tooltip}. {label}" if is_alerted else tooltip,
+            f"{context.area_link(area)}#heat",
+            is_marked=level > 1,
             framed=is_alerted,
         )
 

@@ -11,6 +11,7 @@ from app.pages.sections.heat_curves import heat_so_far
 from app.pages.sections.provenance import data_warnings, provenance_section, revisions_section
 from app.pages.sections.verdict import verdict
 from app.pages.sections.weekly import Weekly
+from app.pages.sections.years import year_section
 
 _MAX_LINKED = 40
 
@@ -51,7 +52,7 @@ def report_blocks(weekly: Weekly) -> list[Block]:
         *areas_section(weekly),
         *([] if is_hot else [heat]),
         *deaths.ages_section(weekly),
-        *deaths.year_section(weekly),
+        *year_section(weekly),
         *deaths.influenza_section(weekly),
         *deaths.monitor_section(weekly),
         *revisions_section(weekly),

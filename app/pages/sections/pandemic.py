@@ -59,7 +59,7 @@ def pandemic_page(context: Context) -> list[Block]:
     blocks += _split(context, run.id, "phase", say("By phase"), say("Phase"), phase)
     blocks += _split(context, run.id, "age", say("By age"), say("Age"), lambda r: say.age(r["age"]))
     if len(run.areas) > 1:
-        blocks.append(_by_area(context, run.id))
+        blocks.append(_by_area(context, run.id, context.place(run.areas)))
     notes = Bullets(say("Notes of this run"), list(map(say.stored, run.notes)))
     return [*blocks, *convergence_section(say, run), *([notes] if run.notes else [])]
 
@@ -75,9 +75,9 @@ def _baseline_warning(say: Translator, run: RunDetail) -> list[Block]:
     return [Notice(text)]
 
 
-def _by_area(context: Context, run: int) -> Section:
+def _by_area(context: Context, run: int, place: str) -> Section:
     say, api = context.say, context.api
-    blocks = excess_by_area(context, api.table("excess", by="area", run=run), run=run)
+    blocks = excess_by_area(context, api.table("excess", by="area", run=run), place, run=run)
     if effects := api.table_if_any("pandemic/effects", by="area", run=run):
         table = _effect_table(say, say("Area"), effects, lambda row: context.name(row["area"]))
         blocks.append(replace(table, unfolded=8))

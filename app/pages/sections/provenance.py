@@ -36,6 +36,23 @@ def _source(say: Translator, name: str) -> str:
     return next((say.given(label) for key, label in labels.items() if name.startswith(key)), name)
 
 
+def source_line(context: Context, run_id: int | None) -> str:
+    """Say where a chart's numbers come from, for a file that is seen far from the service."""
+    say, run = context.say, None if run_id is None else context.api.run(run_id)
+    with context.database.read() as db:
+        reaches = reach(db, run.releases if run else None).values()
+    sources = sorted({_source(say, source) for found in reaches for source in found.sources})
+    made = say.day(context.today)
+    if run:
+        made = say("run {run} of {day}", run=run.id, day=say.day(run.created_at.date()))
+    parts = [
+        say("Source: excesswatch, {made}.", made=made),
+        say("Data: {sources}.", sources=", ".join(sources)) if sources else "",
+        say("Computed by excesswatch. These are not official statistics or warnings."),
+    ]
+    return " ".join(filter(None, parts))
+
+
 def freshness(context: Context, releases: list[int] | None = None) -> TableBlock | None:
     """How far each kind of data reaches: in these releases, or in all that are accepted."""
     say = context.say

@@ -166,7 +166,7 @@ def test_german_is_written_as_in_the_country(country, number, word):
     say = Translator("de")
     set_home(before)
     assert say.number(12345.6, 1) == number
-    assert say("Outside the expected range").startswith(word)
+    assert word.lower() in say("Beyond the temperatures seen").lower()
 
 
 def test_a_country_that_lacks_many_areas_is_still_named(denmark):

@@ -152,4 +152,5 @@ def test_temperature_by_week_and_day(client, database):
     assert [(row["week"], row["temp_c"]) for row in weeks] == [("2021-W09", 4), ("2021-W10", 11)]
     (day,) = client.get("/v1/temperature?area=BE&by=day&from=2021-03-14").json()["data"]
     assert (day["date"], day["area"], day["temp_c"]) == ("2021-03-14", "BE", 14)
+    assert client.get("/v1/temperature?area=BE,ZH").status_code == 422
     assert client.get("/v1/temperature?area=BE&from=2022-W01").json()["data"] == []
