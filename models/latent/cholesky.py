@@ -240,10 +240,11 @@ class Factor:
 
     def whiten(self, right: Floats) -> Floats:
         """Return L⁻¹ `right`, which is (variable,) or (variable, column); `colour` ends a solve."""
-        work = right[self._pattern.order]
+        work = right.take(self._pattern.order, axis=0)
         for front, (root, below) in zip(self._pattern.fronts, self._blocks, strict=True):
             work[front.own] = _divide(root, work[front.own])
-            work[front.boundary] -= below @ work[front.own]
+            if len(below):
+                work[front.boundary] -= below @ work[front.own]
         return work
 
     def colour(self, noise: Floats) -> Floats:
@@ -251,9 +252,10 @@ class Factor:
         for front, (root, below) in zip(
             self._pattern.fronts[::-1], self._blocks[::-1], strict=True
         ):
-            known = below.T @ noise[front.boundary]
-            noise[front.own] = _divide(root, noise[front.own] - known, transposed=True)
-        return noise[self._pattern.position]
+            if len(below):
+                noise[front.own] -= below.T @ noise.take(front.boundary, axis=0)
+            noise[front.own] = _divide(root, noise[front.own], transposed=True)
+        return noise.take(self._pattern.position, axis=0)
 
     def selected_inverse(self) -> Floats:
         """Return the inverse matrix at the pattern's entries only, by Takahashi's recursion."""

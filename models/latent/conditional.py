@@ -23,6 +23,8 @@ _MAX_DRIFT = 0.03
 """How far the rows' weights may move, relatively, before the Hessian is factorised again."""
 _MAX_BORROWING_ERROR = 0.15
 """How far borrowed variances may move the total of one Gaussian of the mixture, in its sds."""
+_MAX_STEP_ERROR = 0.05
+"""The same for a last Newton step that is not checked against the likelihood."""
 
 
 class _Likelihood:
@@ -181,13 +183,14 @@ def condition(system: System, z: Floats, start: Floats | Conditional) -> Conditi
 def condition_near(z: Floats, near: Conditional) -> Component:
     """Return the Laplace approximation at z, with the variances of `near` if those will do.
 
-    Variances are most of the cost, and only correct for skewness. That correction moves the total
-    count by half the effective number of parameters, which changes by no more than about the
-    `log_det_ratio` does. The total's sd is the root of the rows' weights.
+    Two shortcuts are taken if they hardly move the total count, whose sd is the root of the rows'
+    weights. An unchecked Newton step moves it by at most half the step's squared length. The
+    variances move it by half the effective number of parameters, which changes by no more than
+    about the `log_det_ratio` does.
     """
-    newton = _Newton(near.system, z, near)
-    error = abs(newton.log_det_ratio - near.log_det_ratio) / 2
-    if error > _MAX_BORROWING_ERROR * np.sqrt(newton.here.expansion.weight.sum()):
+    total_sd = float(np.sqrt(near.likelihood.expansion.weight.sum()))
+    newton = _Newton(near.system, z, near, max(2 * _MAX_STEP_ERROR * total_sd, _TOLERANCE))
+    if abs(newton.log_det_ratio - near.log_det_ratio) / 2 > _MAX_BORROWING_ERROR * total_sd:
         return newton.conditional()
     return newton.component(near.row_variances, near.tilt)
 
@@ -219,6 +222,9 @@ def slope_and_curvature(system: System, at: Conditional) -> tuple[Floats, Floats
     prior = Normal(system, system.prior_entries(system.prior_weights(at.z)[0]))
     reduction = prior.covariance_times(pulls) - at.normal.covariance_times(pulls)
     curvature = np.eye(len(at.z)) + 0.25 * (pulls.T @ reduction + reduction.T @ pulls)
+    # Near an sd of zero the log likelihood falls with its square, which that estimate misses.
+    least = np.where(system.is_sd, 1 - 2 * (gradient + at.z), 1)
+    np.fill_diagonal(curvature, np.maximum(curvature.diagonal(), least))
 
     if system.likelihood.hyperparameters:
         gradient[-1], curvature[-1, -1] = _family_slope_and_curvature(system, at)

@@ -34,7 +34,7 @@ C = TypeVar("C", bound=Component)
 
 _MAX_ITERATIONS = 60
 _MAX_HALVINGS = 8
-_TOLERANCE = 0.01
+_TOLERANCE = 0.1
 """The mode of z is reached once the squared step, in posterior standard deviations, is smaller."""
 _GOOD_ENOUGH = 0.5
 """The tolerance that serves once no step improves the density; integration covers the rest."""
@@ -43,6 +43,9 @@ _DESIGN_POINTS = 16
 _MIN_EFFECTIVE_SHARE = 0.85
 """Rounds are added until their points are worth this share of one round with equal weights."""
 _MAX_ROUNDS = 3
+_MAX_SEARCHES = 3
+_HIGHER = 0.5
+"""A point whose log density tops the mode's by this much starts a new search for the mode."""
 _PROBE_SDS = 1.75
 """How far from the mode the spread of z is measured: in the tails, where skewness shows."""
 _START_OF_SD = -0.8
@@ -56,6 +59,7 @@ class _Point:
     """One value of the hyperparameters z, with the Gaussian of the latent variables there."""
 
     z: Floats
+    log_density: float
     log_weight: float
     mean: Floats
     spread: Normal | Floats
@@ -71,12 +75,18 @@ def fit(problem: Problem) -> Posterior:
     system = System(problem)
     start = np.zeros(system.size)
     start[0] = system.likelihood.first_intercept(problem.offset)
-    z = np.array([_START_OF_SD if name.endswith(".sd") else 0.0 for name in system.quantiles])
+    z = np.where(system.is_sd, _START_OF_SD, 0.0)
     best = condition(system, z, start)
     points, iterations, converged = [_point(system, best, 0)], 0, best.converged
-    if len(z):
-        best, curvature, iterations, converged = _optimise(system, best)
+    for _ in range(_MAX_SEARCHES if len(z) else 0):
+        best, curvature, steps, converged = _optimise(system, best)
         points = _integration_points(system, best, curvature) or [_point(system, best, 0)]
+        iterations += steps
+        # An autoregression with a small sd is flat in its correlations, and the search can stall.
+        top = max(points, key=lambda point: point.log_density)
+        if top.log_density < best.log_density + _HIGHER:
+            break
+        best = _try(condition, system, top.z, best) or best
 
     weights = _weights(points)
     latent, hyperparameters = _draw(system, points, weights)
@@ -97,7 +107,7 @@ def _weights(points: list[_Point]) -> Floats:
 def _point(system: System, at: Component, log_proposal: float) -> _Point:
     is_small = system.pattern.factor_size <= _MAX_KEPT_FACTOR
     spread = at.normal if is_small else at.factorised_at
-    return _Point(at.z, at.log_density - log_proposal, at.mode + at.shift, spread)
+    return _Point(at.z, at.log_density, at.log_density - log_proposal, at.mode + at.shift, spread)
 
 
 @contextmanager

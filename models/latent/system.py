@@ -79,6 +79,7 @@ class System:
             size, matrix_count = size + field.size, matrices.stop
         self.family = slice(len(self.quantiles), None)
         self.quantiles |= {f"family.{n}": q for n, q in self.likelihood.hyperparameters.items()}
+        self.is_sd = np.array([name.endswith(".sd") for name in self.quantiles], dtype=bool)
 
         self.size, self._matrix_count = size, matrix_count
         self._stack_matrices(variances)
