@@ -7,10 +7,15 @@ import pandas as pd
 import pytest
 from sqlalchemy import insert, select
 
+from app.pages.context import Context
+from app.pages.report.edition import Edition
+from app.pages.sections.verdict import verdict
+from app.pages.sections.weekly import Weekly
 from app.settings import Settings
 from app.store.tables.runs import fits
 from tests.acceptance.service import Service
 from workers.alerts.evaluation import replay_alerts
+from workers.reporting import open_client
 
 pytestmark = pytest.mark.slow
 
@@ -101,6 +106,30 @@ def test_influenza_heat_and_the_pandemic_stand_out(regions, quiet_years, pandemi
 def test_a_replay_raises_excess_alerts_for_influenza_and_heat(regions, tuesday, fires):
     notices = replay_alerts(regions.database, Settings(), date.fromisoformat(tuesday))
     assert (("excess", "CH") in {(notice.kind, notice.area) for notice in notices}) == fires
+
+
+def test_ticinos_report_of_july_2015_leads_with_its_heat_and_excess(regions, quiet_years):
+    api = open_client(regions.database, Settings())
+    subject = Edition(api, quiet_years["id"], "en", "TI", "2015-W30").summary[0]
+    assert subject.startswith("Ticino · week 30 of 2015")
+    assert "More people died than expected" in subject
+    assert "level 4 heat" in subject or "linked to heat" in subject
+
+
+def test_the_verdict_is_calm_in_four_weeks_of_five(regions, quiet_years, full, measured):
+    context = Context(open_client(regions.database, Settings()), "en")
+    run = context.api.run(quiet_years["id"])
+    sundays = pd.date_range("2015-01-04", "2019-12-29", freq="7D").date[:: 1 if full else 3]
+    tones = pd.Series([verdict(Weekly(context, run, until=day)).tone for day in sundays])
+    shares = {
+        "Calm": tones.isin(["plain", "low"]).mean(),
+        "An excess that is over or uncertain": (tones == "warning").mean(),
+        "A signal in the week, or heat ahead": (tones == "high").mean(),
+    }
+    measured(
+        "verdict", [{"Verdict": k, "Weeks of 2015-2019": f"{v:.0%}"} for k, v in shares.items()]
+    )
+    assert shares["Calm"] >= 0.8
 
 
 def test_the_pandemics_aftermath_does_not_lift_the_next_baseline(regions):

@@ -69,8 +69,10 @@ def test_clicking_through_the_explorer_without_javascript(new_page, full):
     page.get_by_label("Sex", exact=True).select_option("M")
     page.get_by_label("From", exact=True).fill("2021-W20")
     page.get_by_role("button", name="Show").click()
-    page.get_by_role("link", name="Geneva").click()
+    page.get_by_role("link", name="Geneva", exact=True).click()
     chosen = "Geneva · Aged 65 and over · Men · 17 May"
+    card = page.locator(".cards div", has_text=chosen)
+    card.get_by_role("link").click()
     expect(page.locator("main")).to_contain_text(chosen)
 
     page.get_by_text("Show the numbers").first.click()
@@ -87,6 +89,23 @@ def test_clicking_through_the_explorer_without_javascript(new_page, full):
     expect(shared.locator("main")).to_contain_text("Genf · Ab 65 Jahren · Männer")
 
 
+def test_is_bern_above_expected_this_week(new_page):
+    page = new_page(viewport=PHONE)
+    page.goto("")
+    page.get_by_role("link", name="Bern", exact=True).first.click()
+    expect(page.locator(".headline .scope")).to_contain_text("Bern · week 30 of 2021")
+    expect(page.locator("h1")).to_have_text("Deaths were within the expected range")
+    expect(page.locator("h1")).to_be_in_viewport()
+
+
+def test_what_changed_since_last_week(new_page):
+    page = new_page()
+    page.goto("")
+    news = page.locator("h2:text('What changed since last week') + ul")
+    expect(news).to_contain_text("Newly above the alert threshold: Geneva")
+    expect(news).to_contain_text("The most urgent: Heat, level 4 (Geneva).")
+
+
 def test_the_explorer_works_by_keyboard(new_page):
     page = new_page()
     page.goto("explorer")
@@ -96,7 +115,7 @@ def test_the_explorer_works_by_keyboard(new_page):
     expect(page.locator("main")).to_contain_text("Geneva · All ages · Both sexes · 4 Jan")
 
 
-@pytest.mark.parametrize("path", [*PATHS, "docs", "v1/reports/latest"])
+@pytest.mark.parametrize("path", [*PATHS, "areas/GE", "docs", "v1/reports/latest"])
 def test_a_page_is_accessible_and_fits_a_phone(new_page, path):
     page = new_page(viewport=PHONE)
     page.goto(path)
