@@ -5,9 +5,9 @@ found there by name, so that a process loads only the libraries of the study tha
 
     app/studies/FOLDER/options.py       the options; the class's docstring is the command's help
     app/studies/FOLDER/routes.py        `router`, if the study has routes of its own
+    app/studies/FOLDER/export.py        `write_draws`, if it has draws besides those of deaths
     workers/studies/FOLDER/study.py     `compute`, which returns the finished run
     workers/studies/FOLDER/summary.py   `print_summary`, for the terminal
-    workers/studies/FOLDER/export.py    `write_draws`, if it has draws besides those of deaths
     workers/studies/FOLDER/placebo.py   `placebos`, if `backtest` can try it on calm years
 """
 

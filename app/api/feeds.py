@@ -80,14 +80,20 @@ def _row(state: FeedState, now: datetime) -> FeedRow:
 
 
 @router.get("/v1/feeds", response_model=Table[FeedRow], responses=AS_CSV)
-def list_feeds(database: Store, page: Paging) -> Response:
+def list_feeds(
+    database: Store,
+    page: Paging,
+    default: Annotated[
+        bool, Query(description="Only the feeds that `fetch` takes unless told, in its order.")
+    ] = False,
+) -> Response:
     """List the feeds, with their freshness, last error and sources."""
     with database.read() as db:
         states = load_states(db)
-    now = clock.now()
-    return page.reply(
-        FeedRow, [_row(states.get(name, FeedState(name)), now) for name in offered_feeds()]
-    )
+    now, names = clock.now(), offered_feeds()
+    if default:
+        names = list(getattr(page.request.app.state, "default_feeds", home().feeds))
+    return page.reply(FeedRow, [_row(states.get(name, FeedState(name)), now) for name in names])
 
 
 class InfluenzaRow(BaseModel):

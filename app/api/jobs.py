@@ -1,4 +1,4 @@
-"""Routes that queue an import or a run as a background job, and that list and cancel jobs."""
+"""Routes that queue an import, a fetch or a run as a job, and that list and cancel jobs."""
 
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -19,6 +19,7 @@ from app.http.access import NEVER_PUBLIC
 from app.http.limits import MAX_URL_BYTES
 from app.http.parameters import Store
 from app.http.tables import AS_CSV, Paging, Table
+from app.inputs.feeds import check_offered
 from app.inputs.options import ReadOptions
 from app.jobs import leases
 from app.jobs import queries as store
@@ -82,6 +83,7 @@ class ImportOptions(ReadOptions):
     hold: bool = Field(
         False, description="Store the file, but do not use it until its release is confirmed."
     )
+    dry_run: bool = Field(False, description="Say what would be read, and keep nothing.")
 
 
 def _request_for(kind: Kind) -> type[BaseModel]:
@@ -132,6 +134,15 @@ def start_run(request: Request, response: Response, run: RunRequest) -> JobRow:
     """Queue a weekly run or a study. It sees every import that was posted before it."""
     options = run.root.model_dump(mode="json", exclude_unset=True, exclude={"kind"})
     return _submit(request, response, NewJob("run", run.root.kind, options))
+
+
+@router.post("/v1/feeds/{name}/fetch", status_code=202)
+def start_fetch(
+    request: Request, response: Response, name: Annotated[str, Path(description="See /v1/feeds.")]
+) -> JobRow:
+    """Queue a fetch of one feed. A worker does it only if the feed is in its EXCESSWATCH_FEEDS."""
+    check_offered((name,))
+    return _submit(request, response, NewJob("fetch", name))
 
 
 @router.post("/v1/imports", status_code=202, openapi_extra=_UPLOAD)

@@ -82,7 +82,7 @@ UngroupedFilters = Annotated[Filters, Depends(_ungrouped_filters)]
 
 
 def _is_list(annotation: Any) -> bool:
-    return get_origin(annotation) is list or any(map(_is_list, get_args(annotation)))
+    return get_origin(annotation) in (list, tuple) or any(map(_is_list, get_args(annotation)))
 
 
 def accepted_parameters(request: Request) -> dict[str, bool]:

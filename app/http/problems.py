@@ -58,6 +58,7 @@ def answer_errors_as_problems(app: FastAPI) -> None:
         faults = error.errors()
         names = [[part for part in f["loc"] if isinstance(part, str)][-1] for f in faults]
         causes = [fault["msg"].removeprefix("Value error, ") for fault in faults]
+        causes = [c.replace("Extra inputs are not permitted", "unknown option") for c in causes]
         return problem(422, "; ".join(map("{}: {}".format, names, causes)), names[0])
 
     @app.exception_handler(HTTPException)

@@ -1,5 +1,7 @@
 """What callers rely on, one promise a line. `python -m tests.contract.surface` records new ones."""
 
+import dataclasses
+import inspect
 import json
 import sys
 from functools import cache
@@ -8,6 +10,7 @@ from pathlib import Path
 
 from typer.main import get_command
 
+import excesswatch
 from app.server import create_app
 from app.settings import EnvironmentSettings, Settings
 from workers.cli.main import MODULES, cli, load_commands
@@ -76,8 +79,31 @@ def _route(route, operation):
                 yield f"{route} answers {status} {media}: {kinds}"
 
 
+def _function(name, function):
+    parameters = [p for p in inspect.signature(function).parameters.values() if p.name != "self"]
+    required = [p.name for p in parameters if p.default is p.empty and "VAR" not in p.kind.name]
+    yield f"python {name} requires {required}"
+    for place, parameter in enumerate(parameters):
+        where = f" in place {place}" if parameter.kind is parameter.POSITIONAL_OR_KEYWORD else ""
+        yield f"python {name} takes {parameter.replace(annotation=parameter.empty)}{where}"
+
+
+def python_api():
+    for name in excesswatch.__all__:
+        public = getattr(excesswatch, name)
+        if inspect.isfunction(public):
+            yield from _function(name, public)
+            continue
+        yield from (f"python {name} is a {base.__name__}" for base in public.__bases__)
+        if dataclasses.is_dataclass(public):
+            yield from (f"python {name}.{field.name}" for field in dataclasses.fields(public))
+        for method, function in vars(public).items():
+            if not method.startswith("_"):
+                yield from _function(f"{name}.{method}", function)
+
+
 def promises():
-    found = {f"setting {name}" for name in settings()}
+    found = {f"setting {name}" for name in settings()} | set(python_api())
     found |= {f"excesswatch {flag}" for flag in flags(get_command(cli))}
     for words, command in commands().items():
         name = " ".join(("excesswatch", *words))

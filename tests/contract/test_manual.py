@@ -5,7 +5,7 @@ from urllib.parse import parse_qs
 
 import pytest
 
-from tests.contract.surface import ROOT, commands, flags, openapi, settings
+from tests.contract.surface import ROOT, commands, flags, openapi, python_api, settings
 
 PAGES = {path: path.read_text() for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
 MANUAL = "\n".join(PAGES.values())
@@ -22,6 +22,12 @@ def test_every_command_is_named():
 
 def test_the_settings_are_those_of_the_manual():
     assert set(re.findall(r"EXCESSWATCH_[A-Z_]*[A-Z]\b", MANUAL)) == settings()
+
+
+def test_the_python_api_is_named():
+    names = {line.split()[1].rpartition(".")[2] for line in python_api()}
+    page = PAGES[ROOT / "docs/python.md"]
+    assert [name for name in names if not re.search(rf"[`.]{name}\b", page)] == []
 
 
 def test_every_route_is_named():

@@ -34,7 +34,7 @@ def test_the_search_finds_what_it_should():
 def test_only_the_swiss_feeds_the_fso_method_and_the_demo_name_switzerland():
     files = (
         path.relative_to(ROOT).as_posix()
-        for folder in ("app", "workers", "models")
+        for folder in ("app", "excesswatch", "workers", "models")
         for path in sorted((ROOT / folder).rglob("*"))
         if path.suffix in (".py", ".html", ".css")
     )

@@ -97,10 +97,10 @@ def export(
     ] = None,
 ) -> None:
     """Write a run's joint draws as NetCDF, for arviz.from_netcdf."""
+    from app.results.export import export_run
     from app.results.runs import find_run
     from app.settings import Settings
     from app.store.schema import open_database
-    from workers.export import export_run
 
     with open_database(Settings()).read() as db, progress_bars() as progress:
         found = find_run(db, run)

@@ -5,6 +5,7 @@ a process loads only the libraries that its queue needs.
 """
 
 from datetime import date, timedelta
+from functools import partial
 from typing import Any
 
 from app import clock
@@ -21,16 +22,15 @@ def _result(**values: Any) -> Effect:
 
 def import_upload(attempt: Attempt) -> Effect:
     from app.inputs.options import ReadOptions
-    from workers.ingest.importing import import_file
+    from workers.ingest.importing import DryRun, import_file
 
     job, options = attempt.job, dict(attempt.job.options)
     with attempt.database.read() as db:
         raw = load_input(db, job.id)
     released = date.fromisoformat(day) if (day := options.pop("released", None)) else None
-    hold = options.pop("hold", False)
-    done = import_file(
-        attempt.database, job.subject, raw, released, options=ReadOptions(**options), hold=hold
-    )
+    take = partial(import_file, attempt.database, hold=options.pop("hold", False))
+    read = DryRun(attempt.database).try_file if options.pop("dry_run", False) else take
+    done = read(job.subject, raw, released, options=ReadOptions(**options))
     return _result(release=done.release, status=done.status, new=done.is_new, summary=done.summary)
 
 

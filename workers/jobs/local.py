@@ -3,7 +3,7 @@
 import multiprocessing
 import threading
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
@@ -15,7 +15,7 @@ from app.jobs.job import QUEUES, JobRef, Notifier, Queue
 from app.jobs.leases import hand_back
 from app.jobs.settings import OperationsSettings
 from app.settings import Settings
-from app.store.database import Database
+from app.store.schema import open_database
 from workers.jobs.attempt import Worker
 from workers.jobs.execute import execute
 from workers.jobs.schedule import sweep, tick
@@ -26,7 +26,8 @@ _BUSY_POLL_SECONDS = 0.2
 _IDLE_POLL_SECONDS = 1.0
 _KEEP_IDLE_SECONDS = 120
 _SPAWN = multiprocessing.get_context("spawn")
-_database = cache(Database)
+# Opening it also gives the job's process the database's country.
+_database = cache(open_database)
 
 
 def _start(log_level: str) -> None:
@@ -35,10 +36,11 @@ def _start(log_level: str) -> None:
 
 
 def _execute(
-    url: str, settings: Settings, operations: OperationsSettings, name: str, job: int
+    settings: Settings, operations: OperationsSettings, feeds: tuple[str, ...], name: str, job: int
 ) -> None:
     with log_failure(f"Job {job}"):
-        execute(Worker(_database(url), settings, operations, name=name, is_disposable=True), job)
+        database = _database(settings)
+        execute(Worker(database, settings, operations, feeds, name=name, is_disposable=True), job)
 
 
 class _Pool:
@@ -64,10 +66,9 @@ class _Pool:
             process = self._idle.pop()
         except IndexError:
             process = ProcessPoolExecutor(1, _SPAWN, _start, (worker.operations.log_level,))
-        url = worker.database.url.render_as_string(hide_password=False)
         try:
             process.submit(
-                _execute, url, worker.settings, worker.operations, worker.name, job_id
+                _execute, worker.settings, worker.operations, worker.feeds, worker.name, job_id
             ).result()
         except BrokenProcessPool:
             process.shutdown()  # If it held a job, that comes back when the lease lapses.
@@ -90,8 +91,13 @@ class _Pool:
 
 
 @contextmanager
-def local_worker(worker: Worker, schedule: bool) -> Iterator[Notifier]:
-    """Do jobs in the background until the block ends, then queue the unfinished ones again."""
+def local_worker(
+    worker: Worker, schedule: bool, takes: Callable[[JobRef], bool] | None = None
+) -> Iterator[Notifier]:
+    """Do jobs in the background until the block ends, then queue the unfinished ones again.
+
+    `takes` chooses among the jobs that are due; by default, all are done.
+    """
     pools = {queue: _Pool(worker, queue) for queue in QUEUES}
     others = set(multiprocessing.active_children())
     notified, ended = threading.Event(), threading.Event()
@@ -107,7 +113,7 @@ def local_worker(worker: Worker, schedule: bool) -> Iterator[Notifier]:
             with log_failure("The sweep"):
                 for pool in pools.values():
                     pool.tidy()
-                for job_id, queue in sweep(worker.database):
+                for job_id, queue in filter(takes, sweep(worker.database)):
                     pools[queue].submit(job_id)
             is_busy = any(pool.under_way for pool in pools.values())
             notified.wait(_BUSY_POLL_SECONDS if is_busy else _IDLE_POLL_SECONDS)

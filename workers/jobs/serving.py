@@ -17,6 +17,7 @@ from app.jobs.settings import OperationsSettings
 from app.server import create_app
 from app.settings import Settings
 from app.store.database import KEPT_CONNECTIONS, Database
+from workers.feeds.settings import FeedSettings
 from workers.logs import start_logging
 
 if TYPE_CHECKING:
@@ -70,7 +71,7 @@ def service(
     from app.api.metrics import RequestMetrics
 
     app = create_app(database, settings)
-    app.state.notify = notify
+    app.state.notify, app.state.default_feeds = notify, FeedSettings().chosen_feeds
     app.add_middleware(SizeLimits, max_upload_mb=operations.max_upload_mb)
     app.add_middleware(RequestMetrics)
     return app

@@ -16,7 +16,7 @@ from app.errors import NotFoundError, ParameterError
 from app.http.access import ANYONE, GUARDED, NEVER_PUBLIC, OWN_FORM
 from app.jobs.job import notify_nobody
 from app.language.translator import translatable
-from app.pages.blocks import Block, Notice
+from app.pages.blocks import Block, Notice, walk
 from app.pages.client import RefusalError
 from app.pages.context import Context, area_path
 from app.pages.dashboard.api_reference import routes_by_tag
@@ -147,7 +147,10 @@ def _act(context: Context, path: str, page: _Page, form: FormData) -> Response:
 
 def _page_reply(context: Context, path: str, page: _Page, blocks: list[Block]) -> Response:
     title, simulated = context.say.given(page.title), has_simulated_data(context)
-    if (chart := context.query.get("download")) and context.status == 200:
+    if chart := context.query.get("download"):
+        if context.status != 200:
+            reasons = (block.text for block in walk(blocks) if isinstance(block, Notice))
+            raise RefusalError(" ".join(reasons), context.status)
         return Controls(context, blocks).file(chart, simulated)
     return reply(
         context, path, _MENU, "dashboard.html", blocks=blocks, title=title, simulated=simulated

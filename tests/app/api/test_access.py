@@ -55,7 +55,8 @@ def test_with_public_reads_every_write_still_needs_a_write_key(database, keys):
             replies = [client.request(method, url, headers=h) for h in ({}, bearer(keys["read"]))]
             assert [reply.status_code for reply in replies] == [401, 403], path
         if "get" in operations:
-            is_private = re.match(r"/v1/(webhooks|jobs|imports/.*/file)|/private", path) is not None
+            private = r"/v1/(webhooks|jobs|imports/.*/file|runs/.*/draws)|/private"
+            is_private = re.match(private, path) is not None
             assert (client.get(url).status_code == 401) == is_private, path
 
 

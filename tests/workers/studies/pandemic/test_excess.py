@@ -6,11 +6,11 @@ import pytest
 import xarray
 
 from app.errors import UserError
+from app.results.export import export_run
 from app.results.runs import find_run
 from app.studies.pandemic.options import PAPER_WARNING, PandemicOptions
 from models.draws import ENDS
 from tests.workers.studies.pandemic import world
-from workers.export import export_run
 from workers.jobs.serving import ask
 from workers.studies.perform import print_run, run_here
 

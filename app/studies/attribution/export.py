@@ -3,9 +3,9 @@
 import numpy as np
 from sqlalchemy import Connection
 
+from app.results.export import Group
 from app.results.run import Run
 from app.studies.attribution.queries import load_attribution
-from workers.export import Group
 
 _DESCRIPTIONS = {
     "heat_deaths": "deaths due to heat",

@@ -3,9 +3,9 @@
 import numpy as np
 from sqlalchemy import Connection
 
+from app.results.export import Axes, Group
 from app.results.run import Run
 from app.studies.pandemic.queries import load_split, stored_axes
-from workers.export import Axes, Group
 
 
 def write_draws(db: Connection, run: Run, _areas: list[str], posterior: Group) -> None:

@@ -3,7 +3,7 @@
 The file is written a slice at a time, so that a run need not fit in memory.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -22,9 +22,9 @@ from app.geography.tree import LEVELS
 from app.registry import STUDIES
 from app.results.run import Run
 from app.results.storage import has_excess, load_tally
-from workers.fitting.fitter import Progress, no_progress
 
 Axes = Mapping[str, Sequence[Any] | NDArray[Any]]
+Progress = Callable[[str, int, int], None]
 
 
 class Group:
@@ -66,14 +66,27 @@ class Group:
 
 
 def export_run(
-    db: Connection, run: Run, path: Path, level: str | None, progress: Progress = no_progress
+    db: Connection,
+    run: Run,
+    path: Path,
+    level: str | None,
+    progress: Progress | None = None,
+    most_cells: int | None = None,
 ) -> None:
-    """The file appears whole or not at all. `level` sums the run's areas up."""
+    """The file appears whole or not at all. `level` sums the run's areas up.
+
+    `most_cells` limits the periods × areas × ages × sexes.
+    """
     if not run.detail.has_draws:
         raise UserError(
             f"the draws of run {run.detail.id} are no longer kept: export `weekly`, or run it again"
         )
     areas = _areas(run, level or run.detail.level)
+    grid = run.frame.grid
+    cells = len(grid.periods.starts[run.frame.covered]) * len(areas) * len(grid.strata)
+    if most_cells and cells > most_cells and has_excess(db, run):
+        cause = f"{cells:,} cells are over the {most_cells:,} of one reply"
+        raise ParameterError("level", f"{cause}; choose a coarser level, or `excesswatch export`")
     about = {
         "inference_library": "excesswatch",
         "inference_library_version": run.detail.version,
@@ -90,7 +103,7 @@ def export_run(
             if has_excess(db, run):
                 others = (Group(file, n, about) for n in ("posterior_predictive", "observed_data"))
                 _write_deaths(db, run, areas, progress, posterior, *others)
-            if write_own := STUDIES[run.detail.kind].part("workers", "export", "write_draws"):
+            if write_own := STUDIES[run.detail.kind].part("app", "export", "write_draws"):
                 write_own(db, run, areas, posterior)
         unfinished.replace(path)
     except OSError as error:
@@ -113,7 +126,7 @@ def _write_deaths(
     db: Connection,
     run: Run,
     areas: list[str],
-    progress: Progress,
+    progress: Progress | None,
     posterior: Group,
     predictive: Group,
     data: Group,
@@ -143,4 +156,5 @@ def _write_deaths(
             )
             observed[part, a], expected[0, :, part, a] = seen[0], counts
             excess[0, :, part, a] = seen + late - counts
-        progress("areas", a + 1, len(areas))
+        if progress:
+            progress("areas", a + 1, len(areas))

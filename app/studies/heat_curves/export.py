@@ -3,9 +3,9 @@
 import numpy as np
 from sqlalchemy import Connection
 
+from app.results.export import Group
 from app.results.run import Run
 from app.studies.heat_curves.queries import load_heat
-from workers.export import Group
 
 
 def write_draws(db: Connection, run: Run, areas: list[str], posterior: Group) -> None:
