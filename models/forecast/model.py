@@ -36,6 +36,8 @@ _HARMONIC_SD = 0.01
 _RESPONSE_SD = 0.4
 # Shocks are largest when deaths are: their sd follows this power of the baseline's season.
 _VOLATILITY_POWER = 3
+# In a shock period they are this many times as large, so that it teaches the coefficients little.
+_MASKED_VOLATILITY = 3
 # Areas and strata are followed from this many weeks before the year of the baseline.
 _DEPARTURE_WEEKS = 3 * 52
 _WEATHER_SCENARIOS = 50
@@ -92,6 +94,7 @@ class _Model:
         )
         season = seasonal_mean(total, weeks.middles, np.arange(len(weeks)))
         self.volatility = (season / season.mean()) ** _VOLATILITY_POWER
+        self.volatility[record.masked] *= _MASKED_VOLATILITY
         angles = 2 * np.pi * np.outer(year_fraction(weeks.middles), np.arange(1, _HARMONICS + 1))
         self.calendar = np.column_stack([record.years_later, np.cos(angles), np.sin(angles)])
 

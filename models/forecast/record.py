@@ -48,14 +48,19 @@ class Record:
     """The baseline of the known counts, times the share of their deaths that is registered."""
     years_later: Floats
     """(week,): 0 in the year of the baseline, -1 in the year before."""
-    learn_from: Bools
-    """(week,): the weeks of earlier years, outside the shock periods."""
+    masked: Bools
+    """(week,): the shock periods, such as a pandemic."""
     late_sd: Floats
     """(week,): the sd of the deaths still to be registered, as a share of the baseline."""
     temp_c: Floats | None
     """(day, area); NaN where unknown."""
     influenza: Floats | None
     """(week,): the activity in all areas together, in any unit; NaN where unknown."""
+
+    @property
+    def learn_from(self) -> Bools:
+        """(week,): the weeks of earlier years, outside the shock periods."""
+        return (self.years_later <= -1) & ~self.masked
 
     @classmethod
     def of(
@@ -89,7 +94,7 @@ class Record:
             deaths=periods.sum_weeks(np.nan_to_num(deaths)),
             registered_baseline=periods.sum_weeks(np.where(np.isnan(deaths), 0, expected * share)),
             years_later=periods.sum_weeks(later) * periods.days / 7,
-            learn_from=periods.sum_weeks((later >= 0) | (masked != 0)) == 0,
+            masked=periods.sum_weeks(masked == 1) > 0,
             late_sd=np.nan_to_num(late_sd.on(weeks) if late_sd else 0) / by_area.sum(axis=1),
             temp_c=temp_c.on(weeks.daily()) if temp_c else None,
             influenza=_mean_of_areas(influenza.on(weeks), by_area) if influenza else None,

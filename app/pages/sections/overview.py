@@ -7,6 +7,7 @@ from app.pages.sections import country, deaths, findings, outlook, summary
 from app.pages.sections.alerts import open_section
 from app.pages.sections.areas import areas_section
 from app.pages.sections.changes import changes
+from app.pages.sections.forecast import forecast_section
 from app.pages.sections.heat_curves import heat_so_far
 from app.pages.sections.provenance import data_warnings, provenance_section, revisions_section
 from app.pages.sections.verdict import verdict
@@ -48,6 +49,7 @@ def report_blocks(weekly: Weekly) -> list[Block]:
         *(open_section(context, area) if is_live else []),
         *([heat] if is_hot else []),
         *deaths.deaths_figure(weekly),
+        *forecast_section(weekly),
         *country.country_section(weekly),
         *areas_section(weekly),
         *([] if is_hot else [heat]),
