@@ -17,22 +17,25 @@ import numpy as np
 
 from models.arrays import Bools, Floats
 
-# Weekly autocorrelations, and the level's sd as a multiple of the shock's.
+# Weekly autocorrelations.
 _LEVEL_CORRELATION = 0.99
 _SHOCK_CORRELATION = 0.8
-_LEVEL_TO_SHOCK = 1.0
 # The sd of the shock's weekly change gains this share of the shock itself.
 _SHOCK_GROWTH = 0.3
 # Deaths this many sds above their prediction are a jump of the shock, as at the start of an
 # epidemic. More jumps are then likely, by a variance that decays at this rate a week.
 _JUMP_Z = 2.5
 _UNREST_DECAY = 0.5
-# Values tried for the sd of the shock, as a share of the baseline.
+# In a shock period the shock is this many times as large, so it teaches the coefficients little.
+_MASKED_FACTOR = 3
+# Values tried for the sd of both level and shock, as a share of the baseline.
 _SHOCK_SD_GRID = np.geomspace(0.004, 0.13, 16)
-# A weak log-normal prior on it (median, sd of the log), for where Poisson noise hides the shocks.
+# Shocks are largest in the season with most deaths, the more so where influenza is not known.
+_SEASON_POWER_GRID = (2.0, 5.0, 8.0)
+# A weak log-normal prior on the sd (median, sd of its log), for where noise hides the shocks.
 _SHOCK_SD_PRIOR = (0.02, 1.0)
 # The sd is learnt from the largest series only. The others add time, and little information.
-_SERIES_TO_LEARN_FROM = 30
+_SERIES_TO_LEARN_FROM = 15
 _TINY = 1e-12
 
 
@@ -63,14 +66,17 @@ class StateSpace:
     """(coefficient,): each has a normal prior with mean 0."""
     renewed: Bools
     """(week, coefficient): where a coefficient is drawn anew from its prior."""
-    volatility: Floats
-    """(week,): the relative size of the shock in each week."""
-    shock_sd: Floats
-    """(series,)."""
+    season: Floats
+    """(week,): the baseline's season, with mean 1."""
+    masked: Bools
+    """(week,): the shock periods."""
+    shock_sd: Floats | float = _SHOCK_SD_PRIOR[0]
+    season_power: Floats | float = 0.0
+    """For all series or for each: the shock's sd is shock_sd * season ** season_power."""
 
     def filter(self) -> Iterator[State]:
         """Yield the state after each week, given the deaths up to that week."""
-        series, size = len(self.shock_sd), len(self.prior_sd) + 2
+        series, size = self.excess.shape[1], len(self.prior_sd) + 2
         mean, covariance = np.zeros((series, size)), np.zeros((series, size, size))
         design, diagonal = np.ones((series, size)), np.arange(size)
         unrest = np.zeros(series)
@@ -97,22 +103,24 @@ class StateSpace:
             yield State(mean, covariance, unrest, predicted, fit)
 
     def fitted(self, learn_from: Bools) -> "StateSpace":
-        """Return the model with the most probable sd of the shock, given the weeks `learn_from`."""
+        """Return the model with the most probable size of shocks, given the weeks `learn_from`."""
         weeks = slice(np.flatnonzero(learn_from).max(initial=0) + 1)
         largest = np.argsort(-self.precision[weeks].sum(axis=0))[:_SERIES_TO_LEARN_FROM]
-        tried = np.tile(largest, len(_SHOCK_SD_GRID))
+        sd, power = (axis.ravel() for axis in np.meshgrid(_SHOCK_SD_GRID, _SEASON_POWER_GRID))
+        tried = np.tile(largest, len(sd))
         trials = replace(
             self,
             excess=self.excess[weeks, tried],
             precision=self.precision[weeks, tried],
             covariates=self.covariates[weeks, tried],
-            shock_sd=np.repeat(_SHOCK_SD_GRID, len(largest)),
+            shock_sd=np.repeat(sd, len(largest)),
+            season_power=np.repeat(power, len(largest)),
         )
         fit = learn_from[weeks] @ np.array([state.log_likelihood for state in trials.filter()])
         median, log_sd = _SHOCK_SD_PRIOR
-        log_prior = -((np.log(_SHOCK_SD_GRID / median) / log_sd) ** 2) / 2
-        best = np.argmax(fit.reshape(len(_SHOCK_SD_GRID), -1).sum(axis=1) + log_prior)
-        return replace(self, shock_sd=np.full(len(self.shock_sd), _SHOCK_SD_GRID[best]))
+        log_prior = -((np.log(sd / median) / log_sd) ** 2) / 2
+        best = np.argmax(fit.reshape(len(sd), -1).sum(axis=1) + log_prior)
+        return replace(self, shock_sd=sd[best], season_power=power[best])
 
     def simulate(
         self, state: State, weeks: range, draws: int, rng: np.random.Generator
@@ -148,9 +156,11 @@ class StateSpace:
 
     def _innovation_variance(self, week: int) -> Floats:
         """Return (series, state): what keeps each state at its prior variance."""
-        sd = np.empty((len(self.shock_sd), len(self.prior_sd) + 2))
+        sd = np.empty((self.excess.shape[1], len(self.prior_sd) + 2))
         sd[:, :-2] = self.prior_sd
-        sd[:, -2:] = self.shock_sd[:, None] * (_LEVEL_TO_SHOCK, self.volatility[week])
+        sd[:, -2] = self.shock_sd
+        sd[:, -1] = self.shock_sd * self.season[week] ** self.season_power
+        sd[:, -1] *= _MASKED_FACTOR if self.masked[week] else 1
         return sd**2 * (1 - self._carry[week] ** 2)
 
 

@@ -34,10 +34,6 @@ _HARMONICS = 4
 _HARMONIC_SD = 0.01
 # Prior sd of how much more, or less, than the total an area or stratum responds to the excess.
 _RESPONSE_SD = 0.4
-# Shocks are largest when deaths are: their sd follows this power of the baseline's season.
-_VOLATILITY_POWER = 3
-# In a shock period they are this many times as large, so that it teaches the coefficients little.
-_MASKED_VOLATILITY = 3
 # Areas and strata are followed from this many weeks before the year of the baseline.
 _DEPARTURE_WEEKS = 3 * 52
 _WEATHER_SCENARIOS = 50
@@ -93,8 +89,7 @@ class _Model:
             record.baseline.sum(axis) / total[:, None] for axis in (2, 1)
         )
         season = seasonal_mean(total, weeks.middles, np.arange(len(weeks)))
-        self.volatility = (season / season.mean()) ** _VOLATILITY_POWER
-        self.volatility[record.masked] *= _MASKED_VOLATILITY
+        self.season = season / season.mean()
         angles = 2 * np.pi * np.outer(year_fraction(weeks.middles), np.arange(1, _HARMONICS + 1))
         self.calendar = np.column_stack([record.years_later, np.cos(angles), np.sin(angles)])
 
@@ -132,7 +127,7 @@ class _Model:
         )
         excess = deaths / (expected + _TINY) - 1
         return StateSpace(
-            excess, expected, covariates[:, None], prior_sd, renewed, self.volatility, np.zeros(1)
+            excess, expected, covariates[:, None], prior_sd, renewed, self.season, record.masked
         )
 
     def _departures(self, summed_axis: int, excess: Floats, factor: Floats | float) -> StateSpace:
@@ -153,8 +148,8 @@ class _Model:
             covariates=np.broadcast_to(covariates[:, None], (*deaths.shape, 2)),
             prior_sd=np.array([_TREND_SD, _RESPONSE_SD]),
             renewed=np.zeros(covariates.shape, dtype=bool),
-            volatility=self.volatility[recent],
-            shock_sd=np.zeros(deaths.shape[1]),
+            season=self.season[recent],
+            masked=record.masked[recent],
         ).fitted(record.learn_from[recent])
 
     def states(self, weeks: Iterable[int]) -> Iterator[tuple[int, tuple[State, State, State]]]:
