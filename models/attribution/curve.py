@@ -46,9 +46,9 @@ class Curve:
 
     @cached_property
     def mmt_draws_c(self) -> Floats:
-        """Each draw's own MMT, which gives the interval of `mmt_c`."""
+        """The MMT of each draw that is not flat. They give the interval of `mmt_c`."""
         searched_c = self.basis.temperature(MMT_PERCENTILES)
-        return searched_c[self.log_risk(searched_c).argmin(axis=0)]
+        return searched_c[self.log_risk(searched_c).argmin(axis=0)][self.coefficients.any(axis=0)]
 
     @property
     def mmt_bound(self) -> str | None:

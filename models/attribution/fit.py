@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import nnls
+from scipy.special import expit, logsumexp
 
 from models.arrays import Floats
 from models.attribution.basis import KNOT_PERCENTILES, lag_basis
@@ -20,10 +21,10 @@ from models.attribution.pooling import (
     area_coefficients,
     declare,
     departures,
-    shared_error,
 )
 from models.attribution.regression import AreaRegression, Likelihood
 from models.attribution.series import Series
+from models.attribution.shared_error import shared_error
 from models.draws import subseed
 from models.latent.model import Fitter
 from models.periods import season_year
@@ -41,6 +42,8 @@ class FittedAttribution:
     """Joint draws of one age band's terms."""
 
     curves: list[Curve]
+    p_flat: float
+    """The probability that temperature has no effect. That share of the draws has none."""
     influenza: Influenza | None
     covid: Floats | None
     """(draw,): deaths of this age for each reported COVID-19 death."""
@@ -76,23 +79,38 @@ def fit_attribution(
         draws, fits = area_coefficients(posterior, fields), fits + 1
         likelihoods, moved = _step(areas, draws.mean(axis=2), by_season)
     noise = np.random.default_rng(seed).standard_normal((len(series.periods), draws.shape[2]))
-    error = shared_error(areas, _total(likelihoods).information, noise, series.time_spline.shape[1])
+    error = shared_error(series, areas, _total(likelihoods).information, noise)
     draws += error - error.mean(axis=1, keepdims=True)
 
-    influenza = None
+    rng, influenza = np.random.default_rng(own_seed), None
     if len(seasons):
         free = draws[0, curve_size : curve_size + len(seasons)] / peak
-        rng = np.random.default_rng(own_seed)
         influenza = pool_seasons(lag_weights, seasons, free, _LARGE_WAVE / peak, rng)
         draws = _given(draws, free, influenza.coefficients)
+    p_flat = probability_flat(draws[:, :curve_size].mean(axis=0))
+    curves = draws[:, :curve_size] * (rng.random(draws.shape[2]) >= p_flat)
     return FittedAttribution(
-        [Curve.of(basis, own[:curve_size]) for basis, own in zip(series.bases, draws, strict=True)],
+        [Curve.of(basis, own) for basis, own in zip(series.bases, curves, strict=True)],
+        p_flat,
         influenza,
         None if series.covid_deaths is None else draws[0, -1].clip(min=0),
         float(np.average([a.dispersion for a in areas], weights=[a.mean.sum() for a in areas])),
         fits,
         posterior.converged and moved <= _TOLERANCE,
     )
+
+
+def probability_flat(draws: Floats) -> float:
+    """Return the probability that all coefficients (coefficient, draw) are 0, from even odds.
+
+    Deaths are counted from a curve's lowest point, so noise about a flat curve would give many. The
+    Bayes factor is that of the hyper-g prior with a = 4: Liang et al. (2008),
+    doi:10.1198/016214507000001337. Where the effect is clear, the result is 0.
+    """
+    mean, shrinkage = draws.mean(axis=1), (np.arange(200) + 0.5) / 200
+    wald = mean @ np.linalg.solve(np.cov(draws), mean)
+    log_factors = 0.5 * (len(mean) * np.log1p(-shrinkage) + shrinkage * wald)
+    return float(expit(-logsumexp(log_factors, b=1 / len(shrinkage))))
 
 
 def _scaled_activity(series: Series) -> tuple[Floats, float]:

@@ -1,4 +1,7 @@
-"""Pool the areas' likelihoods on the engine, and add the error that all areas share."""
+"""Pool the areas' likelihoods on the engine.
+
+An area's curve is the overall one plus five random effects, one for the rise around each knot.
+"""
 
 from collections.abc import Sequence
 
@@ -7,7 +10,7 @@ from scipy.linalg import solve_triangular
 
 from models.arrays import Floats
 from models.attribution.basis import KNOT_PERCENTILES, lag_basis
-from models.attribution.regression import AreaRegression, Likelihood
+from models.attribution.regression import Likelihood
 from models.latent.model import IID, Fixed, Gaussian, Model, Posterior, Problem
 from models.latent.priors import SdPrior
 
@@ -18,8 +21,6 @@ _FADING_DAYS = np.array([7.0, 7.0, 7.0, 2.0, 2.0])
 """How fast an area's departure fades with the lag, at each knot: cold lingers, heat does not."""
 _FIELD_SD = SdPrior(0.3)
 _RESIDUAL_ROWS = 2000
-_MIN_BAND = 12
-"""A band of frequencies with fewer would give too noisy a variance."""
 
 
 def departures(step_days: int, size: int) -> Floats:
@@ -71,33 +72,3 @@ def area_coefficients(posterior: Posterior, fields: Floats) -> Floats:
     if _FIELDS[0] not in posterior.effects:
         return overall
     return overall + fields @ np.stack([posterior.effects[name].T for name in _FIELDS], axis=1)
-
-
-def shared_error(
-    areas: Sequence[AreaRegression], information: Floats, noise: Floats, spline_columns: int
-) -> Floats:
-    """Return draws of the error that the areas' likelihoods miss, shape (coefficient, draw).
-
-    They take every count as independent. But what a model lacks, such as another epidemic, hits all
-    areas at once and lasts for weeks. So the residuals are summed over areas, and whatever their
-    spectrum has above that of independent counts is drawn anew, from `noise` (period, draw), and
-    passed through the fit. `information` is that of all areas.
-    """
-    count = len(noise)
-    residuals, variances = np.zeros(count), np.zeros(count)
-    sensitivity = np.zeros((count, len(information)))
-    for area in areas:
-        residuals[area.rows] += (area.deaths - area.mean) / area.dispersion
-        variances[area.rows] += area.mean / area.dispersion
-        sensitivity[area.rows] += area.sensitivity
-    scale = np.where(variances > 0, variances, 1) ** -0.5
-    power = np.abs(np.fft.rfft(residuals * scale)) ** 2 / np.count_nonzero(variances)
-    # The time spline has emptied the slowest frequencies, which take the level of the next octave.
-    first = min(round(0.6 * spline_columns), len(power) // 2)
-    edges = [first]
-    while (edge := edges[-1] + max(edges[-1], _MIN_BAND)) + _MIN_BAND < len(power):
-        edges.append(edge)
-    levels = np.add.reduceat(power, edges) / np.diff([*edges, len(power)])
-    surplus = np.repeat(levels - 1, np.diff([0, *edges[1:], len(power)])).clip(min=0)
-    filtered = np.fft.rfft(sensitivity * scale[:, None], axis=0) * np.sqrt(surplus)[:, None]
-    return np.linalg.solve(information, np.fft.irfft(filtered, count, axis=0).T @ noise)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
+from itertools import pairwise
 
 import numpy as np
 
@@ -17,10 +18,9 @@ from app.studies.attribution.options import AttributionOptions
 from app.studies.attribution.queries import save_attribution
 from app.studies.attribution.results import Attribution, Key
 from models.attribution.fit import FittedAttribution, fit_attribution
-from models.attribution.series import Series
-from models.draws import interval, subseed
+from models.draws import subseed
 from models.latent.model import Fitter
-from models.periods import DAYS_PER_YEAR
+from models.periods import DAYS_PER_YEAR, calendar_year
 from workers.fitting.fitter import Progress, no_progress
 from workers.loading.inputs import years_label
 from workers.studies.attribution.inputs import AttributionInputs, load_series
@@ -29,6 +29,8 @@ _ENOUGH_YEARS = 3
 """With fewer, one winter or one heatwave decides an end of the curve."""
 _YEARS_IN_PERIOD = 7
 """A long series is cut into periods of at least so many years; a shorter one into halves."""
+_DOUBTFUL = 0.025
+"""With more flat draws than this, a 95% interval reaches 0."""
 
 
 def has_enough_data(snapshot: Snapshot, settings: Settings) -> bool:
@@ -50,18 +52,19 @@ def compute(
     inputs = load_series(snapshot, settings, options)
     grid, periods = inputs.grid, _periods(inputs)
     arrays: dict[Key, Tally] = {}
-    fits: list[FittedAttribution] = []
+    whole: list[FittedAttribution] = []
+    by_period: list[FittedAttribution] = []
     for place, age in enumerate(map(str, grid.strata.ages)):
         series = inputs.series[place]
-        fits.append(fit_attribution(series, fit, options.seed, age))
-        arrays |= _whole_study(inputs, place, fits[-1])
+        whole.append(fit_attribution(series, fit, options.seed, age))
+        arrays |= _whole_study(inputs, place, whole[-1])
         for period, part in periods.items():
             seed = subseed(options.seed, period)
-            fits.append(fit_attribution(series.during(part), fit, seed, f"{age} {period}"))
-            for area, curve in zip(grid.areas, fits[-1].curves, strict=True):
+            by_period.append(fit_attribution(series.during(part), fit, seed, f"{age} {period}"))
+            for area, curve in zip(grid.areas, by_period[-1].curves, strict=True):
                 arrays[Key(age, area, period)] = {"coefficients": curve.coefficients.astype("f4")}
 
-    frame = Frame(grid, snapshot.geography, (), grid.periods.last_day)
+    frame, fits = Frame(grid, snapshot.geography, (), grid.periods.last_day), whole + by_period
     study = Attribution(frame, arrays.__getitem__, inputs.indicator, list(periods))
     chosen = {
         "years": years_label(grid.periods.years.tolist()),
@@ -77,7 +80,11 @@ def compute(
         options=options.model_dump(mode="json")
         | chosen
         | settings.model_dump(mode="json", include={"source_rank"}),
-        notes=[*inputs.notes, *_fit_notes(inputs, fits), *_curve_notes(study)],
+        notes=[
+            *inputs.notes,
+            *_fit_notes(inputs, fits),
+            *_curve_notes(study, whole),
+        ],
         diagnostics={
             "fits": sum(one.fits for one in fits),
             "not_converged": sum(not one.converged for one in fits),
@@ -100,16 +107,17 @@ def _periods(inputs: AttributionInputs) -> dict[str, slice]:
     periods, total = inputs.grid.periods, _years_of(inputs)
     if total < 2 * _ENOUGH_YEARS:
         return {}
-    fitted = periods.years[np.isfinite(inputs.series[-1].deaths).any(axis=1)]
-    firsts = [part[0] for part in np.array_split(fitted, max(total // _YEARS_IN_PERIOD, 2))]
-    lasts = [*(year - 1 for year in firsts[1:]), fitted[-1]]
-    spans = zip(firsts, lasts, strict=True)
+    fitted = periods.middles[np.isfinite(inputs.series[-1].deaths).any(axis=1)]
+    parts = np.array_split(fitted, max(total // _YEARS_IN_PERIOD, 2))
+    nearest_new_years = [int(calendar_year(part[0] + 182)) for part in parts[1:]]
+    edges = [periods.years[0], *nearest_new_years, periods.years[-1] + 1]
+    spans = [(first, stop - 1) for first, stop in pairwise(edges)]
     return {years_label(span): periods.year_slice(*span) for span in spans}
 
 
 def _whole_study(inputs: AttributionInputs, place: int, fit: FittedAttribution) -> dict[Key, Tally]:
     """Return the arrays of one age band, as `Attribution` reads them."""
-    series: Series = inputs.series[place]
+    series = inputs.series[place]
     age, lags = str(inputs.grid.strata.ages[place]), fit.curves[0].lags
     terms = asdict(fit.influenza) if fit.influenza else {}
     arrays = {Key(age): terms if fit.covid is None else terms | {"covid": fit.covid}}
@@ -137,18 +145,17 @@ def _fit_notes(inputs: AttributionInputs, fits: Sequence[FittedAttribution]) -> 
         yield "Warning: a fit of the attribution study did not converge: do not rely on it."
 
 
-def _curve_notes(study: Attribution) -> Iterator[str]:
+def _curve_notes(study: Attribution, fits: Sequence[FittedAttribution]) -> Iterator[str]:
     """Say where the data leave the minimum, or any effect at all, open."""
     areas = study.frame.grid.areas
-    for age in study.ages:
+    for age, fit in zip(study.ages, fits, strict=True):
+        if fit.p_flat > _DOUBTFUL:
+            yield (
+                f"At age {age}, the data show no clear effect of temperature. Its curve is flat "
+                f"with a probability of {fit.p_flat:.0%}, which the estimates include."
+            )
         if bounded := [area for area in areas if study.mean_curve([area], [age]).mmt_bound]:
             yield (
                 f"At age {age}, the minimum mortality temperature of {wording.listed(bounded)} "
                 "lies on a bound of its search, the 1st or 99th percentile. It may lie beyond."
             )
-    curve = study.mean_curve(areas, study.ages)
-    if (interval(curve.log_risk(curve.basis.temperature(np.array([1, 99]))))[0] <= 0).all():
-        yield (
-            "Warning: the risk does not clearly rise with heat or with cold. Deaths are counted "
-            "from the curve's lowest point, so chance alone gives some: they may be zero."
-        )
