@@ -20,6 +20,7 @@ from app.store.database import Database
 _ROUTERS = [
     "api.excess",
     "forecast.routes",
+    "parts.routes",
     "api.validation",
     "api.runs",
     *(f"studies.{study.folder}.routes" for study in STUDIES.values()),

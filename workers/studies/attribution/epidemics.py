@@ -42,8 +42,8 @@ class Epidemics:
 
 
 def load_epidemics(snapshot: Snapshot, settings: Settings, grid: Grid) -> Epidemics:
-    periods, covid = grid.periods, _covid_deaths(snapshot, grid)
-    activity, indicator, notes = _influenza(snapshot, grid)
+    periods, covid = grid.periods, reported_covid_deaths(snapshot, grid)
+    activity, indicator, notes = influenza_activity(snapshot, grid)
     in_shock = np.zeros(len(periods), dtype=bool)
     for first, last in settings.shocks:
         inside, span = periods.touching(first, last), f"{week_label(first)} to {week_label(last)}"
@@ -79,11 +79,13 @@ def load_epidemics(snapshot: Snapshot, settings: Settings, grid: Grid) -> Epidem
     )
 
 
-def _influenza(snapshot: Snapshot, grid: Grid) -> tuple[Floats, Indicator | None, list[str]]:
+def influenza_activity(
+    snapshot: Snapshot, grid: Grid, indicator: Indicator | None = None
+) -> tuple[Floats, Indicator | None, list[str]]:
     """Return activity (period, area, lag) with short gaps bridged, its indicator, and notes."""
     periods = grid.periods
     weeks = Periods.spanning("week", periods.first - timedelta(weeks=LAG_WEEKS), periods.last_day)
-    found = load_influenza(snapshot, weeks, grid.areas)
+    found = load_influenza(snapshot, weeks, grid.areas, indicator)
     if found is None:
         return np.full((*grid.shape[:2], LAG_WEEKS + 1), np.nan), None, [unused_note(snapshot)]
     reported = pd.DataFrame(found.activity)
@@ -96,7 +98,7 @@ def _influenza(snapshot: Snapshot, grid: Grid) -> tuple[Floats, Indicator | None
     return activity, found.indicator, notes
 
 
-def _covid_deaths(snapshot: Snapshot, grid: Grid) -> Floats:
+def reported_covid_deaths(snapshot: Snapshot, grid: Grid) -> Floats:
     """Return reported deaths of all ages (period, area); a weekly count is spread over its days."""
     periods, everyone = grid.periods, replace(grid, strata=Strata())
     own = snapshot.cube("covid_deaths", everyone).values[..., 0]

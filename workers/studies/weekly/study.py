@@ -30,6 +30,7 @@ from workers.loading.training import (
     without_shock_years,
 )
 from workers.studies.heat_curves.current_summer import heat_so_far
+from workers.studies.parts.split import with_parts
 from workers.studies.weekly.forecast import with_forecast
 from workers.studies.weekly.fso_method import compute_monitor
 
@@ -92,6 +93,7 @@ def compute(
         delete_heat_draws(db, prune_draws(db, settings.keep_draws))
 
     run = prepare(record, cells, snapshot.geography, save)
+    run = with_parts(run, snapshot, inputs, ensembles, options)
     return with_forecast(run, snapshot, inputs, ensembles, options)
 
 

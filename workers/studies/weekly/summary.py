@@ -1,15 +1,18 @@
 """The weekly run's summary on the terminal."""
 
+from collections.abc import Callable
 from contextlib import suppress
 
 from sqlalchemy import Connection
 
 from app.errors import NotFoundError
 from app.forecast.queries import forecast_rows, select_forecast
+from app.parts.queries import PARTS, load_layout
+from app.parts.rows import parts_rows
 from app.results.estimate import stratum_labels
 from app.results.excess import excess_rows
 from app.results.filters import Filters
-from app.results.rows import Row
+from app.results.rows import LazyRows, Row
 from app.results.run import Run
 from app.results.summaries import BROAD_AGES
 from app.wording import period_label
@@ -25,16 +28,38 @@ from workers.terminal.findings import (
 
 
 def print_summary(db: Connection, run: Run) -> None:
-    """Print each year, the newest week and the forecast, for all ages and 65+."""
-    rows = _headline_rows(db, run)
+    """Print each year, the newest week, their parts and the forecast, for all ages and 65+."""
+    rows = _headline_rows(db, run, excess_rows)
     print_heading(run, "deaths")
     shown = table(["Period", "Age"], EXCESS_HEADINGS)
     for row in rows:
         shown.add_row(_period(run, row), row["age"], *excess_cells(row))
     results.print(shown)
     print_footnotes(rows)
+    if run.detail.has_draws and load_layout(db, run.detail.id).bands:
+        _print_parts(db, run)
     with suppress(NotFoundError):
         _print_forecast(db, run)
+
+
+def _print_parts(db: Connection, run: Run) -> None:
+    rows = _headline_rows(db, run, parts_rows)
+    if all(row[part] is None for row in rows for part in PARTS):
+        return
+    shown = table(["Linked to", "Age"], ["Heat", "Cold", "Influenza", "COVID-19", "Unexplained"])
+    for row in rows:
+        cells = (_part_cell(row, part) for part in (*PARTS, "unexplained"))
+        shown.add_row(_period(run, row), row["age"], *cells)
+    results.print()
+    results.print(shown)
+    results.print("- No data. ~ Data for only some of the sum. Intervals: /v1/excess/parts.")
+
+
+def _part_cell(row: Row, part: str) -> str:
+    if row[part] is None:
+        return "-"
+    mark = "~" if part in (row["partial"] or "") else ""
+    return f"{mark}{row[part]:+z,.0f}"
 
 
 def _print_forecast(db: Connection, run: Run) -> None:
@@ -58,13 +83,15 @@ def _shown_ages(run: Run) -> dict[str, tuple[AgeBand, ...]]:
     return {everyone: ()} | {str(age): (age,) for age in BROAD_AGES[-1:] if age.parts(strata.ages)}
 
 
-def _headline_rows(db: Connection, run: Run) -> list[Row]:
+def _headline_rows(
+    db: Connection, run: Run, route: Callable[[Connection, Run, Filters], LazyRows]
+) -> list[Row]:
     rows = []
     for word, shown in (("year", slice(None)), ("week", slice(-1, None))):
         found = [
             row | {"age": label}
             for label, ages in _shown_ages(run).items()
-            for row in excess_rows(db, run, Filters(ages=ages, by=(word,)))[shown]
+            for row in route(db, run, Filters(ages=ages, by=(word,)))[shown]
         ]
         rows += sorted(found, key=lambda row: row["from"])
     return rows

@@ -1,0 +1,1 @@
+"""The parts of a weekly run's excess: how they are stored, summed and served."""

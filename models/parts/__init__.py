@@ -1,0 +1,1 @@
+"""The parts of the excess: heat, cold, influenza and COVID-19."""

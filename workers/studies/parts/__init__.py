@@ -1,0 +1,1 @@
+"""Split a weekly run's excess with the newest attribution study."""
