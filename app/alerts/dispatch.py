@@ -13,7 +13,7 @@ from functools import cache, partial
 from hashlib import sha256
 from typing import Any
 
-from sqlalchemy import Connection, Row, and_, func, insert, select, update
+from sqlalchemy import Connection, LargeBinary, Row, and_, func, insert, select, update
 
 from app import clock
 from app.alerts.events import reword_unsent_closings
@@ -26,6 +26,8 @@ from app.store.tables.alerts import attempts, deliveries, webhooks
 PER_RECEIVER = 4  # Requests in flight to one receiver; a chat or a mailbox gets one at a time.
 _MAILS_AT_ONCE = 3  # All go through one server, and some allow no more connections than this.
 _SLOW_LEASE = timedelta(minutes=5)  # For the steps of SMTP, or to make an area's report first.
+# Earlier versions queued a chat's finished message, which cannot be part of a digest.
+_ALERT_EVENT = b'{"type":"alert.'
 _MINUTE, _HOUR = 60, 3600
 WAITS_SECONDS = (
     *(5, 10, 30),
@@ -87,9 +89,9 @@ def _lease(db: Connection, head: Row[Any], now: datetime, duration: timedelta) -
     An evaluation queues its events in one transaction, so they make one digest.
     """
     chosen = deliveries.c.message_id == head.message_id
-    if head.digest and head.alert_id:
-        own = deliveries.c.webhook_id == head.webhook_id
-        chosen = and_(own, PENDING, deliveries.c.alert_id.is_not(None))
+    if head.digest and head.body.startswith(_ALERT_EVENT):
+        start = func.substr(deliveries.c.body, 1, len(_ALERT_EVENT), type_=LargeBinary)
+        chosen = and_(deliveries.c.webhook_id == head.webhook_id, PENDING, start == _ALERT_EVENT)
     take = update(deliveries).where(chosen)
     take = take.values(leased_until=now + duration, attempts=deliveries.c.attempts + 1)
     rows = db.execute(take.returning(*deliveries.c["message_id", "attempts", "body"])).all()
@@ -113,7 +115,7 @@ def _queue_heads(db: Connection, now: datetime) -> list[Row[Any]]:
     queue = select(deliveries.c.id, place.label("place")).join_from(deliveries, webhooks)
     heads = queue.where(is_due(now)).subquery()
     query = select(
-        *deliveries.c["message_id", "webhook_id", "body", "type", "alert_id"],
+        *deliveries.c["message_id", "webhook_id", "body", "type"],
         *webhooks.c["url", "format", "secret", "old_secret", "old_secret_until"],
         *webhooks.c["lang", "digest", "unsubscribe_token"],
     ).select_from(deliveries.join(webhooks).join(heads, heads.c.id == deliveries.c.id))

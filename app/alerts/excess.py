@@ -95,6 +95,12 @@ def recent_signals(db: Connection, run: Run, day: date) -> tuple[Signal, ...]:
     return tuple(found)
 
 
+def _shortened(deaths: float) -> float:
+    """Keep one decimal, unless rounding that again would show 72.54 as 72 beside a page's 73."""
+    short = round(deaths, 1)
+    return short if all(round(short, n) == round(deaths, n) for n in (0, -1, -2)) else deaths
+
+
 def _last_day(alert: AlertDetail) -> date:
     return alert.end or alert.start
 
@@ -222,7 +228,7 @@ class _RecentWeeks:
             return {}
         (row,) = excess_rows(self.db, self.run, Filters((area,), (), ALL, start, end, ()))[:]
         names = ("excess", "excess_lower", "excess_upper")
-        return {name: round(row[name], 1) for name in names if row[name] is not None}
+        return {name: _shortened(row[name]) for name in names if row[name] is not None}
 
     def _content(self, area: str, start: date, end: date, ages: list[str]) -> AlertContent:
         name, figures = self.run.frame.geography.areas[area].name, self._excess(area, start, end)
@@ -231,7 +237,7 @@ class _RecentWeeks:
             f"Deaths{whom}, in one week or two, rose above the 99% interval of what was expected."
         ]
         if figures:
-            excess = "{excess:+,.0f} (95% interval {excess_lower:+,} to {excess_upper:+,})"
+            excess = "{excess:+,.0f} (95% interval {excess_lower:+,.1f} to {excess_upper:+,.1f})"
             parts.append(f"Excess deaths of all ages in these weeks: {excess.format(**figures)}.")
         parts.append(f"The counts, of run {self.run.detail.id}, allow for late registrations.")
         return AlertContent(

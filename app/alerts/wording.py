@@ -144,7 +144,8 @@ def word_alert(
 def _figures(say: Translator, alert: Row, study_ages: Sequence[str]) -> tuple[str, list[str]]:
     if alert["excess"] is not None:
         count, interval = say.estimate(alert, "excess", signed=True)
-        return say("{count} excess deaths", count=count), [f"{say('All ages')}: {interval}"]
+        figure = say("{count} excess deaths at all ages", count=count)
+        return figure, [say("95% interval: {interval}", interval=interval)]
     if alert["peak_c"] is None:
         return "", []
     notes = []

@@ -75,7 +75,7 @@ def _listing(context: Context) -> list[Block]:
     adding: list[Block] = [Text(say("Alerts that are open now are sent at once."))]
     if lacking := lacking_for_mail():
         adding.append(Notice(say.stored(lacking)))
-    usual = {"lang": say.language, "levels": "true", "level": "2"}
+    usual = {"lang": say.language, "level": "2"}
     usual |= dict.fromkeys((*DEFAULT_KINDS, "report"), "true")
     adding.append(_form(context, {"add": say("Subscribe")}, context.typed or usual))
     return [listed, Section(say("Add a subscription"), adding)]
@@ -109,7 +109,7 @@ def _editing(context: Context, row: Row) -> list[Block]:
         "lang": row["lang"] or "",
         "format": "" if row["format"] == usual else row["format"],
         "digest": "" if row["digest"] == (usual == "mail") else str(row["digest"]).lower(),
-        "levels": "true" if home().heat.rule in row["rule"] else "",
+        "levels": "true" if home().heat.rule in row["rule"] and row["rule"][1:] else "",
         "learned": "true" if "learned" in row["rule"] else "",
         **dict.fromkeys(row["kind"], "true"),
         **{name: str(row[name] or "") for name in ("level", "temp_c", "duration_days")},
@@ -153,11 +153,7 @@ def _form(context: Context, buttons: Mapping[str, str], values: Mapping[str, str
 
     address = say("E-mail address or webhook URL") if is_new else say("New address (optional)")
     levels = {str(level): say("Level {level}", level=level) for level in (2, 3, 4)}
-    bundles = {
-        "": say("As a digest only by mail"),
-        "true": say("As one digest"),
-        "false": say("One by one"),
-    }
+    digests = {"": say("Only for e-mail"), "true": say("Yes"), "false": say("No")}
     languages = {"": say("Not chosen"), **{str(code): name for code, name in LANGUAGES.items()}}
     formats = {"": say("As the address suggests"), **_FORMATS}
     fields = [
@@ -165,15 +161,15 @@ def _form(context: Context, buttons: Mapping[str, str], values: Mapping[str, str
         field("area", say("Areas, with commas between"), hint=say("All areas")),
         field("lang", say("Language"), languages),
         field("level", say("Heat from"), levels),
-        field("digest", say("Send alerts"), bundles),
+        field("digest", say("Digest"), digests),
         *(field(kind, say(label), type="checkbox") for kind, label in _KINDS.items()),
     ]
     folded = [
         field("format", say("Format"), formats),
-        field("levels", say("Heat levels"), type="checkbox"),
-        field("learned", say("Heat above the study’s threshold"), type="checkbox"),
         field("temp_c", say("Own threshold, in °C")),
         field("duration_days", say("Days in a row")),
+        field("learned", say("Heat above the study’s threshold"), type="checkbox"),
+        field("levels", say("The heat levels too, beside such a threshold"), type="checkbox"),
     ]
     return PostForm(buttons, fields, folded)
 

@@ -7,6 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from app.alerts.episodes import HeatThreshold
+from app.alerts.excess import _shortened
+from app.alerts.outbox import replace_body
 
 HOT = [28, 28, 28, 15, 15]
 
@@ -43,6 +45,21 @@ def test_only_a_chat_that_chooses_a_language_gets_other_words(service, receiver)
     assert program["data"] == alert.row()
     assert "erreicht 26.5\u00a0°C an mindestens 2 Tagen in Folge" in german["text"]
     assert "/areas/GE?lang=de|Seite öffnen: Genf>" in german["blocks"][-1]["text"]["text"]
+
+
+def test_a_digest_leaves_out_what_an_earlier_version_queued(service, receiver):
+    service.subscribe(receiver.url, format="slack", digest=True)
+    service.forecast(BE=HOT, GE=HOT, TI=HOT)
+    with service.database.write() as db:
+        replace_body(db, service.rows("webhooks/1/deliveries")[1]["id"], b'{"text":"As it was"}')
+    service.deliver()
+    digest, earlier = (request.json["text"] for request in receiver.requests)
+    assert ("(and 1 more)" in digest, earlier) == (True, "As it was")
+
+
+@pytest.mark.parametrize(("deaths", "stored"), [(72.44, 72.4), (72.54, 72.54), (165.04, 165.04)])
+def test_an_alerts_excess_is_stored_so_that_it_rounds_as_on_the_pages(deaths, stored):
+    assert _shortened(deaths) == stored
 
 
 def test_a_chat_that_turns_to_json_drops_language_and_digest(service, receiver):

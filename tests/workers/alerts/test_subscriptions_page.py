@@ -42,7 +42,7 @@ def as_shown(page):
     "fields",
     [
         {},
-        {"format": "slack"},
+        {"format": "slack", "rule": ["meteoswiss", "learned"]},
         {"format": "teams", "lang": "it", "digest": True, "kind": ["service"], "level": 4},
         {"area": ["BE", "CH07"], "rule": ["learned"], "temp_c": 26.5, "duration_days": 2},
     ],
