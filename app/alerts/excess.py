@@ -98,7 +98,8 @@ def recent_signals(db: Connection, run: Run, day: date) -> tuple[Signal, ...]:
 def _shortened(deaths: float) -> float:
     """Keep one decimal, unless rounding that again would show 72.54 as 72 beside a page's 73."""
     short = round(deaths, 1)
-    return short if all(round(short, n) == round(deaths, n) for n in (0, -1, -2)) else deaths
+    is_safe = all(round(short, n) == round(deaths, n) for n in (0, -1, -2))
+    return short if is_safe else round(deaths, 4)
 
 
 def _last_day(alert: AlertDetail) -> date:
@@ -237,7 +238,7 @@ class _RecentWeeks:
             f"Deaths{whom}, in one week or two, rose above the 99% interval of what was expected."
         ]
         if figures:
-            excess = "{excess:+,.0f} (95% interval {excess_lower:+,.1f} to {excess_upper:+,.1f})"
+            excess = "{excess:+,.0f} (95% interval {excess_lower:+,} to {excess_upper:+,})"
             parts.append(f"Excess deaths of all ages in these weeks: {excess.format(**figures)}.")
         parts.append(f"The counts, of run {self.run.detail.id}, allow for late registrations.")
         return AlertContent(

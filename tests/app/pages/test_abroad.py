@@ -145,7 +145,7 @@ def test_percentiles_leave_out_this_summer_and_those_known_only_in_part():
 
 
 def test_nothing_swiss_is_shown(denmark):
-    texts = [Page(denmark.get(f"/{path}")).text for path in PAGES if path != "jobs"]
+    texts = [Page(denmark.get(f"/{path}")).text for path in PAGES if not PAGES[path].is_private]
     texts += [denmark.get(f"/v1/alerts/{path}").text for path in ("atom", "1/cap")]
     state = denmark.app.state
     api = open_client(state.database, state.settings)
