@@ -199,8 +199,9 @@ def _population_note(snapshot: Snapshot, population: Population | None) -> str:
         first, last = population.dates[[0, -1]]
         counts = wording.counted(len(population.dates), "count")
         return f"Population: {counts}, {wording.span_label(first, last)}."
-    lack = "covers all these areas and ages" if snapshot.layouts("population") else "was imported"
-    return f"No population {lack}: counts are modelled, not rates."
+    if snapshot.layouts("population"):
+        return "No population covers all these areas and ages: counts are modelled, not rates."
+    return "No population was imported: counts are modelled, not rates."
 
 
 def _uncut_population(

@@ -17,7 +17,8 @@ from app.inputs.snapshot import Snapshot
 from app.options import span_of
 from app.studies.attribution.options import AttributionOptions
 from models.strata import Strata
-from workers.loading.grid import NEARLY_ALL, Years, can_give, check_request
+from workers.loading.grid import can_give, check_request
+from workers.loading.strata import NEARLY_ALL, Years
 from workers.studies.heat_curves.choice import age_choices, covering_grid
 
 _MAX_AREAS = 150

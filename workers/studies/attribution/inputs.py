@@ -18,10 +18,11 @@ from models.arrays import Bools, Floats
 from models.attribution.basis import LAG_DAYS, CrossBasis, varies_enough
 from models.attribution.series import Series
 from models.periods import Periods
-from workers.loading.grid import NEARLY_ALL, Choice
+from workers.loading.grid import Choice
 from workers.loading.influenza import Indicator
 from workers.loading.inputs import area_notes
 from workers.loading.projection import project
+from workers.loading.strata import NEARLY_ALL
 from workers.studies.attribution.choice import choose_deaths
 from workers.studies.attribution.epidemics import load_epidemics
 
