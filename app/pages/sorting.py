@@ -1,5 +1,6 @@
 """Sort a table by one of its columns, as the reader sees it."""
 
+import re
 from dataclasses import replace
 
 from app.language.translator import Translator
@@ -7,15 +8,16 @@ from app.pages.blocks import Cell, TableBlock
 from app.wording import slug
 
 _FEWEST_ROWS = 4
+_SORTS_AS_TEXT = re.compile(r"\D*|\d{4}(-W\d\d|/\d{4})?")
 
 
 def can_sort(say: Translator, table: TableBlock, column: int) -> bool:
-    """Numbers and names can be sorted. Dates and age bands would not come out in their order."""
+    """Numbers, names, years and weeks can be sorted. Dates and ages would come out of order."""
     texts = [_text(row[column]) for row in table.rows]
     if len(texts) < _FEWEST_ROWS or len(set(texts)) == 1:
         return False
     if column < table.text_columns:
-        return not any(char.isdigit() for text in texts for char in text)
+        return all(map(_SORTS_AS_TEXT.fullmatch, texts))
     return any(say.read_number(text) is not None for text in texts)
 
 

@@ -12,7 +12,7 @@ Years = Mapping[int, Mapping[int, float | None]]
 """Values by ISO year and week."""
 MOST_YEARS = 6
 # From the year before the newest backwards. Each line is also named at its end.
-_COLOURS = ("#b8420a", "#1f63a8", "#27786e", "#8a6d1d", "#7a4fa3")
+_COLOURS = ("#b8420a", "#1f63a8", "#27786e", "#7a4fa3", "#6b7686")
 _HEIGHT, _WEEKS_FOR_NAMES, _NAME_HEIGHT = 260, 3, 13
 
 
@@ -35,10 +35,10 @@ def years_chart(
     newest, weeks = max(years), sorted({week for values in years.values() for week in values})
     ends = [end[newest] for end in interval or ()]
     values = [value for line in (*years.values(), *ends) for value in line.values()]
-    monday = date.fromisocalendar(newest, 1, 1).toordinal()
+    new_year = date(newest, 1, 1).toordinal()
 
     def x(week: float) -> float:
-        return monday + 7 * (week - 0.5)
+        return new_year + 7 * (week - 0.5)
 
     def write(value: float, decimals: int) -> str:
         return say.number(value, decimals, signed=bool(interval))

@@ -82,7 +82,7 @@ class Controls:
 
         figure, say = self._figures[name], self._context.say
         runs = [reply.run["id"] for reply in figure.data.values() if reply.run]
-        source = source_line(self._context, runs[0] if runs else None)
+        source = source_line(self._context, runs[0] if runs else None, simulated)
         banner = say("Simulated data: none of these deaths or temperatures is real.")
         content = to_image(figure, source, banner if simulated else "", ending)
         stem = slug(f"{'simulated' if simulated else ''} {figure.title} {figure.subtitle}")

@@ -206,7 +206,7 @@ def grid_figure(weekly: Weekly) -> list[Figure]:
         say, "", say("More than expected"), above, lambda r: Cell(names[r["area"]], r["week"]), {}
     )
     figure = Figure(
-        say("Week by week"),
+        say("Deaths against expected deaths, week by week"),
         f"{weekly.place} · {say.days(rows[0]['from'], rows[-1]['to'])}",
         drawing,
         {"areas_by_week": reply},

@@ -6,7 +6,8 @@ from dataclasses import replace
 from app.geography.profile import home
 from app.language.translator import UNKNOWN, Translator
 from app.pages.blocks import Beside, Block, Cell, Figure, Section, TableBlock, Text
-from app.pages.charts.series import cases_chart, comparison_chart, deaths_chart, monitor_chart
+from app.pages.charts.deaths import deaths_chart, monitor_chart
+from app.pages.charts.series import cases_chart, comparison_chart
 from app.pages.client import ApiReply
 from app.pages.context import Context
 from app.pages.sections import rows as show
@@ -114,24 +115,28 @@ def ages_section(weekly: Weekly) -> list[Block]:
     blocks: list[Block] = [Beside([f for a in weekly.broad_ages for f in deaths_figure(weekly, a)])]
     if recent := weekly.excess_if_any(by="age", **weekly.last_weeks(RECENT_WEEKS)):
         title = say("Last four weeks ({span})", span=weekly.span(recent.rows[0]))
-        blocks.append(show.age_table(say, title, recent))
+        blocks.append(with_z_scores(say, show.age_table(say, title, recent), recent.rows[::-1]))
     return [Section(say("By age"), blocks)] if weekly.broad_ages else []
 
 
 def influenza_section(weekly: Weekly) -> list[Block]:
     context, say = weekly.context, weekly.context.say
     reply = context.api.table_if_any("influenza", **weekly.last_weeks(CHARTED_WEEKS))
-    if not reply or all(row["cases"] is None for row in reply.rows):
+    known = (n for n in ("cases", "ili") if reply and any(r[n] is not None for r in reply.rows))
+    if not reply or not (name := next(known, None)):
         return []
-    rows = reply.rows
-    numbers = [[show.period(say, row), Cell(say.number(row["cases"]))] for row in rows[::-1]]
+    rows, title = reply.rows, say("Confirmed influenza cases per week")
+    note = say("For context only: expected deaths do not use these cases.")
+    if name == "ili":
+        title, note = say("Consultations for influenza-like illness per 100,000 people"), ""
+    numbers = [[show.period(say, row), Cell(say.number(row[name]))] for row in rows[::-1]]
     figure = Figure(
-        say("Confirmed influenza cases per week"),
+        title,
         f"{context.name(home().root)} · {say.days(rows[0]['from'], rows[-1]['to'])}",
-        cases_chart(say, rows, 170),
+        cases_chart(say, rows, name, 170),
         {"influenza": reply},
-        TableBlock("", [say("Week"), say("Influenza cases")], numbers),
-        say("For context only: expected deaths do not use these cases."),
+        TableBlock("", [say("Week"), title], numbers),
+        note,
     )
     return [Section(say("Influenza"), [figure])]
 

@@ -7,7 +7,8 @@ from typing import Any
 
 from app.language.translator import translatable
 from app.pages.blocks import Beside, Block, Cards, Cell, Figure, Form, FormField, Section, Text
-from app.pages.charts.series import deaths_chart, excess_chart
+from app.pages.charts.deaths import deaths_chart
+from app.pages.charts.series import excess_chart
 from app.pages.client import ApiReply, RefusalError, first_day, last_day
 from app.pages.context import Context, refusal
 from app.pages.sections import choices

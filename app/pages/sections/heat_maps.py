@@ -3,6 +3,7 @@
 from bisect import bisect
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from math import ceil, floor
 from typing import NamedTuple
 
@@ -11,15 +12,15 @@ from app.pages.blocks import Beside, Block, Cell, Figure, TableBlock
 from app.pages.charts.maps import Patch
 from app.pages.client import ApiReply
 from app.pages.context import Context
-from app.pages.marks import DIVERGING, NO_DATA, WARM
+from app.pages.marks import DIVERGING, NO_DATA, SHADE, WARM, LegendKey
 from app.pages.sections.areas import class_keys, draw_map, map_and_table
 from app.pages.sections.rows import interval_note
 from app.results.rows import Row
 
 _FRACTION_BREAKS = (0.01, 0.02, 0.04, 0.08)
 _PROBABILITY_BREAKS = (0.05, 0.2, 0.8, 0.95)
-_PROBABILITY_COLOURS = (*DIVERGING[:2], WARM[0], *DIVERGING[-2:])
-_TEMPERATURE_COLOURS = ("#e3f1ee", "#b5dcd5", "#7dbfb5", "#4aa396")
+_PROBABILITY_COLOURS = (*DIVERGING[1:4], *DIVERGING[-2:])
+_TEMPERATURE_COLOURS = ("#d3ebe6", "#a5d5cc", "#74bbb0", "#4aa396")
 
 
 class _Caption(NamedTuple):
@@ -38,10 +39,13 @@ class _Scale:
     colours: Sequence[str]
     short: Callable[[Row], str]
     full: Callable[[Row], Cell]
+    unknown: LegendKey | None = None
+    """For the areas where the column is null, if that does not mean that they lack data."""
 
     def patch(self, context: Context, row: Row) -> Patch:
         value, cell = row[self.column], self.full(row)
-        fill = NO_DATA if value is None else self.colours[bisect(self.breaks, value)]
+        blank = self.unknown.colour if self.unknown else NO_DATA
+        fill = blank if value is None else self.colours[bisect(self.breaks, value)]
         tooltip = f"{context.name(row['area'])}: {cell.text}\n{cell.note}".strip()
         return Patch(fill, self.short(row), tooltip, context.area_link(row["area"]))
 
@@ -107,22 +111,25 @@ def _burden_map(context: Context, reply: ApiReply, subtitle: str) -> list[Block]
 
 
 def _safest_map(context: Context, reply: ApiReply, subtitle: str) -> Figure | TableBlock:
-    """Where only a limit is known, the map shows that limit, with its sign."""
+    """An area of which only a limit is known has no colour: a limit would look like a level."""
     say = context.say
-    shown = {None: "mmt_c", "lower": "mmt_c_upper", "upper": "mmt_c_lower", "both": ""}
-    rows = [row | {"shown_c": row.get(shown[row["mmt_bound"]])} for row in reply.rows]
-    known = [row["shown_c"] for row in rows if row["shown_c"] is not None] or [0]
+    rows = [row | {"known_c": None if row["mmt_bound"] else row["mmt_c"]} for row in reply.rows]
+    known = [row["known_c"] for row in rows if row["known_c"] is not None] or [rows[0]["mmt_c"]]
     step = ceil((max(known) - floor(min(known))) / len(_TEMPERATURE_COLOURS)) or 1
     breaks = [floor(min(known)) + step * n for n in range(1, len(_TEMPERATURE_COLOURS))]
 
     def short(row: Row) -> str:
-        sign = {"lower": "≤", "upper": "≥"}.get(row["mmt_bound"], "")
-        return UNKNOWN if row["shown_c"] is None else f"{sign}{say.number(row['shown_c'], 1)}°"
+        return {
+            None: say.number(row["mmt_c"], 1),
+            "lower": f"≤{say.number(row['mmt_c_upper'], 1)}",
+            "upper": f"≥{say.number(row['mmt_c_lower'], 1)}",
+        }.get(row["mmt_bound"], UNKNOWN)
 
-    scale = _Scale("shown_c", breaks, _TEMPERATURE_COLOURS, short, lambda r: safest_cell(say, r))
+    limit = LegendKey(say("Only a limit is known"), "box", SHADE)
+    scale = _Scale("known_c", breaks, _TEMPERATURE_COLOURS, short, partial(safest_cell, say), limit)
     note = say(
-        "The minimum mortality temperature (MMT). Where it lies at the edge of the range searched, "
-        "only a limit is known, and that limit is shown."
+        "The minimum mortality temperature (MMT), in °C. Where it lies at the edge of the range "
+        "searched, only a limit is known."
     )
     caption = _Caption("mmt", say("Safest summer temperature"), subtitle, note)
     edges = [say.celsius(edge, 0) for edge in breaks]
@@ -159,7 +166,10 @@ def _small_map(
     cells = [[_name(context, row), scale.full(row)] for row in rows]
     table = TableBlock("", [_heading(context, reply), caption.title], cells)
     patches = {row["area"]: scale.patch(context, row) for row in rows}
-    drawing, note = draw_map(context, patches, class_keys(context.say, edges, scale.colours))
+    keys = class_keys(context.say, edges, scale.colours)
+    if scale.unknown and any(row[scale.column] is None for row in rows):
+        keys.append(scale.unknown)
+    drawing, note = draw_map(context, patches, keys)
     if drawing is None:
         return replace(table, note=caption.note, unfolded=8)
     note = f"{caption.note} {note}".strip()

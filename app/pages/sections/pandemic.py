@@ -5,7 +5,8 @@ from dataclasses import replace
 
 from app.language.translator import Translator
 from app.pages.blocks import Block, Bullets, Cards, Cell, Figure, Notice, Section, TableBlock, Text
-from app.pages.charts.series import deaths_chart, excess_chart, interval_side
+from app.pages.charts.deaths import deaths_chart
+from app.pages.charts.series import excess_chart, interval_side
 from app.pages.client import ApiReply
 from app.pages.context import Context, missing
 from app.pages.sections import rows as show

@@ -36,7 +36,7 @@ def _source(say: Translator, name: str) -> str:
     return next((say.given(label) for key, label in labels.items() if name.startswith(key)), name)
 
 
-def source_line(context: Context, run_id: int | None) -> str:
+def source_line(context: Context, run_id: int | None, simulated: bool) -> str:
     """Say where a chart's numbers come from, for a file that is seen far from the service."""
     say, run = context.say, None if run_id is None else context.api.run(run_id)
     with context.database.read() as db:
@@ -47,7 +47,7 @@ def source_line(context: Context, run_id: int | None) -> str:
         made = say("run {run} of {day}", run=run.id, day=say.day(run.created_at.date()))
     parts = [
         say("Source: excesswatch, {made}.", made=made),
-        say("Data: {sources}.", sources=", ".join(sources)) if sources else "",
+        say("Data: {sources}.", sources=", ".join(sources)) if sources and not simulated else "",
         say("Computed by excesswatch. These are not official statistics or warnings."),
     ]
     return " ".join(filter(None, parts))

@@ -6,11 +6,12 @@ from datetime import date, timedelta
 from itertools import accumulate
 
 from app.language.translator import Translator, rounding
-from app.pages.blocks import Block, Figure, Section, TableBlock
+from app.pages.blocks import Block, Cards, Figure, Section, TableBlock
 from app.pages.charts.series import cumulative_chart
 from app.pages.charts.years import MOST_YEARS, Years, by_year, years_chart
 from app.pages.client import ApiReply
 from app.pages.sections import rows as show
+from app.pages.sections.rates import rate_cards
 from app.pages.sections.weekly import Weekly
 from app.results.rows import Row
 
@@ -102,7 +103,9 @@ def year_section(weekly: Weekly) -> list[Block]:
             numbers=_table(say, years, write),
             note=say("Thin lines are earlier years, each against its own expected deaths."),
         )
-    return [Section(say("The year so far"), [figure])]
+    total = reply.rows[-1]
+    rates = [] if total["rate"] is None else [Cards(rate_cards(say, total))]
+    return [Section(say("The year so far"), [figure, *rates])]
 
 
 def _last_day_before(year: int) -> date:

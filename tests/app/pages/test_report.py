@@ -47,6 +47,21 @@ def test_its_figures_equal_the_apis(full):
                     assert (row[name], float(line[name])) == (pytest.approx(value), value)
 
 
+def test_released_columns_stay_in_place(full):
+    header = list(figures(full)[0])
+    assert header[:5] == ["figure", "week", "from", "to", "observed"]
+    assert header[20:27] == [
+        "unknown_cells",
+        "simulated",
+        "api",
+        "age",
+        "area",
+        "area_name",
+        "date",
+    ]
+    assert next(sheets(full)["weekly_all"].values)[20:23] == ("simulated", "api", "z_score")
+
+
 def test_its_text_gives_the_apis_numbers(full):
     week = full.get("/v1/excess").json()["data"][-1]
     # The interval is 10 to 99 deaths wide, so whole numbers are shown.

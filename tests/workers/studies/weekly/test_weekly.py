@@ -73,7 +73,7 @@ def test_every_week_of_an_island_and_of_a_53_week_year_is_near_the_truth(get):
     expected = rows.pivot(index="week", columns="area", values="expected")[[*SIZES]]
     assert "2015-W53" in expected.index
     assert np.abs(expected.to_numpy() / TRUTH[-len(expected) :] - 1).max() < 0.08
-    assert not rows.drop(columns="covid_deaths").isna().any(axis=None)
+    assert not rows.loc[:, :"z_score"].drop(columns="covid_deaths").isna().any(axis=None)
 
 
 def test_a_planted_excess_is_found_where_it_is(get):
