@@ -14,8 +14,8 @@ from app.errors import ParameterError
 from app.pages.blocks import Block, Figure, TableBlock, walk
 from app.pages.client import address
 from app.pages.context import Context
+from app.pages.dashboard.sorting import can_sort, sorted_by
 from app.pages.sections.provenance import source_line
-from app.pages.sorting import can_sort, sorted_by
 from app.wording import slug
 
 _MEDIA_TYPES = {"svg": "image/svg+xml", "png": "image/png"}

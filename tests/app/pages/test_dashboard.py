@@ -1,6 +1,7 @@
+import re
 from dataclasses import replace
 from datetime import date
-from urllib.parse import urldefrag
+from urllib.parse import urldefrag, urljoin
 
 import numpy as np
 import pytest
@@ -65,6 +66,8 @@ def test_the_heat_page_has_the_grid_of_95_and_follows_the_choice(full):
     assert "Threshold: deadly from here up" in page.text
     assert "Added risk of death, by temperature Geneva" in page.text
     assert page.all("path", "stroke").count("#ffffff") >= 95
+    for title in ("Safest summer temperature", "Probability of more heat deaths than average"):
+        assert f"{title} Zurich, Bern and Geneva" in page.text
 
 
 def test_the_pandemic_page_shows_the_split_and_how_the_sampler_mixed(full):
@@ -112,8 +115,14 @@ def test_every_page_is_marked_as_simulated_and_every_link_works(full):
         assert reply.headers["content-security-policy"].startswith("default-src 'none';")
         assert "unsafe" not in reply.headers["content-security-policy"]
         assert not page.all("script", "src")
-        links |= set(page.all("a", "href")) if path != "/docs" else set()
-    for link in {urldefrag(link).url for link in links if "lang=" not in link} - {"", "jobs"}:
+        links |= {urljoin(path, a) for a in page.all("a", "href")} if path != "/docs" else set()
+    links = {urldefrag(link).url for link in links if "lang=" not in link} - {"/jobs"}
+    # Every cell, heading and chart is a link, so of those to pages one of each form is followed.
+    forms = {
+        link if "v1/" in link else re.sub(r"(=|areas/)[^&?]*", "", link): link
+        for link in sorted(links)
+    }
+    for link in forms.values():
         assert full.get(link).status_code == 200, link
 
 
