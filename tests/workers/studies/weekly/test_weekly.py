@@ -127,6 +127,12 @@ def test_the_backtest_scores_what_the_api_serves(database, settings, get, live):
     assert sum(row["cells"] for row in seasons.values()) == 53
     june_to_august = weeks[weeks["week"].between("2015-W23", "2015-W35")]
     assert seasons["summer"]["bias"] == pytest.approx(-june_to_august["excess"].mean(), abs=0.5)
+    # Weeks are independent here, so no forecast can beat the baseline, and the last week is worse.
+    ahead = {r["model"]: r for r in found.forecasts if r["horizon"] == 2 and r["cells"] == 51}
+    assert list(ahead) == ["forecast", "baseline", "last_week"]
+    assert ahead["forecast"]["mae"] == pytest.approx(ahead["baseline"]["mae"], rel=0.1)
+    change = weeks["observed"].diff(2).abs().mean()
+    assert ahead["last_week"]["mae"] == pytest.approx(change, rel=0.01)
 
 
 def test_a_shock_that_no_setting_names_is_left_out_or_else_the_jump_is_reported(tmp_path, get):
