@@ -47,7 +47,7 @@ class Influenza:
         if activity is None:
             return None
         known = learn_from & np.isfinite(activity)
-        in_a_row = lagged(known).all(axis=1)
+        in_a_row = lagged(known.astype(float)).all(axis=1)
         if in_a_row.sum() < _MIN_WEEKS or not np.ptp(activity[known]):
             return None
         activity, past = activity / activity[known].std(), np.flatnonzero(known)
@@ -55,7 +55,7 @@ class Influenza:
         usual = np.nan_to_num(seasonal_mean(activity, weeks.middles, past))
         usual_log = np.nan_to_num(seasonal_mean(log, weeks.middles, past), nan=np.log(_FLOOR))
         lags = lagged(log - usual_log)[in_a_row]
-        slopes = np.linalg.lstsq(lags[:, 1:], lags[:, 0])[0]
+        slopes = np.linalg.lstsq(lags[:, 1:], lags[:, 0])[0].astype(float)
         return cls(weeks, activity, usual, usual_log, slopes, lags[:, 0] - lags[:, 1:] @ slopes)
 
     def is_current(self, week: int, day: date) -> bool:

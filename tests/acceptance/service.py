@@ -24,6 +24,9 @@ class Service:
     def study(self, *options):
         return self._publish("study", *options)
 
+    def backtest(self, *options):
+        return json.loads(self._excesswatch(self._url, "backtest", *options, "--json").stdout)
+
     def _publish(self, *words, **settings):
         done = self._excesswatch(self._url, *words, "--json", **settings)
         run = json.loads(done.stdout)

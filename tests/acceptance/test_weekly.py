@@ -21,9 +21,9 @@ pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")
-def regions(excesswatch, region_files, tmp_path_factory):
+def regions(excesswatch, region_files, real_data, tmp_path_factory):
     url = f"sqlite:///{tmp_path_factory.mktemp('regions') / 'real.db'}"
-    return Service(excesswatch, url, *region_files(65))
+    return Service(excesswatch, url, *region_files(65), real_data / "influenza/ili.csv.gz")
 
 
 @pytest.fixture(scope="module")
@@ -55,10 +55,12 @@ def test_parts_add_up_to_their_total(regions, pandemic_years, by):
 
 
 def test_postgresql_gives_the_same_numbers(
-    excesswatch, region_files, postgres_url, regions, pandemic_years
+    excesswatch, region_files, real_data, postgres_url, regions, pandemic_years
 ):
     """Fits are found by the hash of their inputs, so sharing them hides no difference."""
-    other = Service(excesswatch, postgres_url, *region_files(65))
+    other = Service(
+        excesswatch, postgres_url, *region_files(65), real_data / "influenza/ili.csv.gz"
+    )
     with regions.database.read() as source, other.database.write() as target:
         target.execute(insert(fits), source.execute(select(fits)).mappings().all())
     run = other.run("--years", "2020-2022")
@@ -68,6 +70,8 @@ def test_postgresql_gives_the_same_numbers(
         ("excess", "by=month,sex&area=CH01&area=CH07&age=65+"),
         ("fso-monitor", "by=week,area"),
         ("validation", ""),
+        ("forecast", "by=week,area"),
+        ("forecast", "by=total&area=CH01&area=CH07"),
     ):
         assert other.table(run, query, route).equals(regions.table(pandemic_years, query, route))
     other.database.close()
@@ -79,6 +83,34 @@ def test_national_weeks_are_sharp_and_calibrated(regions, quiet_years):
     score = (upper - lower + 40 * np.abs(observed - observed.clip(lower, upper))).mean()
     assert score <= 450
     assert 0.88 <= inside(weeks).mean() <= 0.97
+
+
+def test_forecasts_beat_the_baseline_and_the_last_week(regions, quiet_years, measured):
+    found = regions.backtest("--years", "2015-2019", "--age", "65+", "--no-placebos")["forecast"]
+    scores = pd.DataFrame(found).set_index(["level", "model"]).sort_values("horizon")
+    mae, coverage = (scores[name].groupby(level=[0, 1]).agg(list) for name in ("mae", "coverage"))
+    names = {
+        "forecast": "**The forecast**",
+        "deaths_only": "With neither weather nor influenza",
+        "baseline": "The baseline alone",
+        "last_week": "The last known week",
+    }
+    for level, table in (("country week", "forecast"), ("area week", "forecast-areas")):
+        rows = [
+            {"Weeks ahead": name}
+            | {
+                str(row.horizon): f"{row.mae:.1f}"
+                + ("" if np.isnan(row.coverage) else f"; {row.coverage:.0%}")
+                for row in scores.loc[[(level, model)]].itertuples()
+            }
+            for model, name in names.items()
+        ]
+        measured(table, rows)
+        assert all(0.90 <= share <= 0.98 for share in coverage[level, "forecast"])
+        for rival in ("baseline", "last_week"):
+            assert np.less(mae[level, "deaths_only"], mae[level, rival]).all()
+    assert set(scores.loc["country week", "cells"]) == {261}
+    assert np.less_equal(mae["country week", "forecast"], [40, 45, 50, 54]).all()
 
 
 def test_cells_and_years_are_calibrated_too(regions, quiet_years):

@@ -52,7 +52,7 @@ def score_forecasts(
     """
     years, periods = list(ensembles), inputs.grid.periods
     history = ensembles[years[0]].prediction.fold.history
-    covariates = forecast_covariates(
+    temp_c, influenza, _ = forecast_covariates(
         snapshot, inputs, record_weeks(history, years[0] - 1, years[-1])
     )
     scored = np.where(
@@ -63,7 +63,7 @@ def score_forecasts(
         prediction = pool.prediction
         mean = np.stack([pool.expected(area)[0] for area in range(prediction.areas)], axis=1)
         baseline = Series(prediction.periods, mean)
-        record = Record.of(history, baseline, prediction.yearly_growth(), *covariates)
+        record = Record.of(history, baseline, prediction.yearly_growth(), temp_c, influenza)
         outcomes, latest = (
             np.rint(_by_week(Series(periods, values), record))
             for values in (scored, (history.deaths / history.completeness)[..., strata].sum(axis=2))
@@ -84,7 +84,7 @@ def score_forecasts(
             "baseline": record.baseline[..., strata].sum(axis=2)[ahead],
             "last_week": np.repeat(latest[newest, None], HORIZONS, axis=1),
         }
-        if any(covariates):
+        if temp_c or influenza:
             plain = replace(record, temp_c=None, influenza=None)
             predicted["deaths_only"] = _drawn(plain, newest, strata, rng)
         for model, values in predicted.items():

@@ -15,8 +15,8 @@ _NEARLY_AS_COMPLETE = 0.9
 
 def forecast_covariates(
     snapshot: Snapshot, inputs: RunInputs, weeks: Periods
-) -> tuple[Series | None, Series | None]:
-    """Return each area's temperature, measured and then forecast, and its influenza activity."""
+) -> tuple[Series | None, Series | None, str]:
+    """Return temperature (measured, then forecast), influenza, and a note on its indicator."""
     grid = inputs.grid
 
     def temperature(periods: Periods) -> Series | None:
@@ -28,5 +28,6 @@ def forecast_covariates(
         weekly = np.isfinite(Series(grid.periods, inputs.temperature).on(weeks)).mean()
         if temp_c is None or np.isfinite(temp_c.values).mean() < _NEARLY_AS_COMPLETE * weekly:
             temp_c = temperature(weeks)
-    influenza = load_influenza(snapshot, weeks, grid.areas)
-    return temp_c, Series(influenza.weeks, influenza.activity) if influenza else None
+    if influenza := load_influenza(snapshot, weeks, grid.areas):
+        return temp_c, Series(influenza.weeks, influenza.activity), influenza.note
+    return temp_c, None, ""

@@ -44,7 +44,9 @@ def with_forecast(
     baseline = _Baseline(run, ensembles[year], weeks, options)
 
     history = ensembles[year].prediction.fold.history
-    temp_c, influenza = forecast_covariates(snapshot, inputs, record_weeks(history, year))
+    temp_c, influenza, indicator = forecast_covariates(
+        snapshot, inputs, record_weeks(history, year)
+    )
     day = snapshot.as_of or clock.today()
     following = snapshot.cube("deaths", replace(inputs.grid, periods=weeks)).values
     if is_past := bool(np.isfinite(following).any()):
@@ -75,6 +77,7 @@ def with_forecast(
         *run.record.notes,
         _weather_note(record, found, day),
         _influenza_note(record, found, day),
+        *([indicator] if found.has_influenza else []),
     ]
     if weeks.last_day > periods.last_day:
         notes.append(
