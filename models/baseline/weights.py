@@ -80,7 +80,7 @@ class HeldOut:
     def scores(self, weights: Floats) -> list[Scores]:
         """Score the pool with these weights (stratum, member), for each stratum."""
         member = self.prediction.choose(weights)[None, :, None]
-        counts = np.take_along_axis(self.counts, member, axis=2)[:, :, 0]
+        counts = np.take_along_axis(self.counts, member, axis=2)[:, :, 0].astype(np.int32)
         return [score_draws(self.observed[:, s], counts[:, s]) for s in range(len(weights))]
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg.blas import dtrsm
+from scipy.linalg.blas import dsyrk, dtrsm
 from scipy.linalg.lapack import dpotrf, dpotri, dtrtrs
 from scipy.sparse.csgraph import connected_components, shortest_path
 
@@ -112,8 +112,8 @@ def _middle_level(graph: sparse.csr_array) -> Bools:
 class _Front:
     """A separator's own variables, and the later ones (its boundary) that they are linked to.
 
-    Its matrix is square over both; that of a diagonal front is only (1 + boundary, own), with
-    the diagonal in the first row.
+    Its matrix is square over both, and stored by columns. That of a diagonal front is only
+    (1 + boundary, own), with the diagonal in the first row.
     """
 
     own: slice
@@ -183,7 +183,7 @@ class Pattern:
         variables, rank = distinct(linked, len(self.order))
         size, width, row = own.stop - own.start, len(variables), rank[: len(late)]
         if separator.diagonal:
-            row, width = np.maximum(row - size + 1, 0), size
+            row, width = np.maximum(row - size + 1, 0), width - size + 1
         inside = [np.searchsorted(variables, boundary) for boundary in inherited]
         self.fronts.append(
             _Front(
@@ -191,7 +191,7 @@ class Pattern:
                 variables[size:],
                 separator.diagonal,
                 entries,
-                row * width + early - own.start,
+                (early - own.start) * width + row,
                 list(zip(children, inside, strict=True)),
             )
         )
@@ -205,6 +205,20 @@ def _divide(root: Floats, values: Floats, transposed: bool = False) -> Floats:
     return solved
 
 
+def _add_child(matrix: Floats, inside: Ints, update: Floats) -> None:
+    """Add the lower triangle of `update` at the rows and columns `inside`.
+
+    Most of them are the matrix's last ones, where slices are several times as fast as indices.
+    """
+    width = len(matrix)
+    apart = int(np.count_nonzero(inside < np.arange(width - len(inside), width)))
+    first, last = inside[:apart], slice(width - len(inside) + apart, None)
+    matrix[last, last] += update[apart:, apart:]
+    if apart:
+        matrix[last, first] += update[apart:, :apart]
+        matrix[first[:, None], first] += update[:apart, :apart]
+
+
 class Factor:
     """The factorisation L L' of the matrix that has these `values` at the pattern's entries."""
 
@@ -212,29 +226,26 @@ class Factor:
         self._pattern = pattern
         self._blocks: list[tuple[Floats, Floats]] = []
         self.log_det = 0.0
-        updates: dict[int, Floats] = {}  # what each front subtracts from its parent's matrix
+        updates: dict[int, Floats] = {}  # what each front adds to its parent's matrix
         for i, front in enumerate(pattern.fronts):
             size, width = front.size, front.size + len(front.boundary)
-            matrix = np.zeros((width - size + 1, size) if front.diagonal else (width, width))
-            matrix.reshape(-1)[front.places] = values.take(front.entries)
+            shape = (width - size + 1, size) if front.diagonal else (width, width)
+            matrix = np.zeros(shape, order="F")
+            matrix.ravel("F")[front.places] = values.take(front.entries)
             for child, inside in front.children:
-                if len(inside) == width:
-                    matrix -= updates.pop(child)
-                else:
-                    places = (inside[:, None] * width + inside).reshape(-1)
-                    np.subtract.at(matrix.reshape(-1), places, updates.pop(child).reshape(-1))
+                if len(inside):
+                    _add_child(matrix, inside, updates.pop(child))
             if front.diagonal:
                 root = pivots = np.sqrt(matrix[0])
-                below = matrix[1:]
-                below *= 1 / root
-                updates[i] = below @ below.T
+                below, rest = matrix[1:] * (1 / root), None
             else:
-                root, failed = dpotrf(matrix[:size, :size], lower=True)
+                root, failed = dpotrf(matrix[:size, :size], lower=True, overwrite_a=True)
                 if failed:
                     raise np.linalg.LinAlgError("the precision matrix is not positive definite")
-                pivots = root.diagonal()
+                pivots, rest = root.diagonal(), matrix[size:, size:]
                 below = dtrsm(1.0, root, matrix[size:, :size], side=1, lower=True, trans_a=True)
-                updates[i] = below @ below.T - matrix[size:, size:]
+            if len(below):
+                updates[i] = dsyrk(-1.0, below, beta=1.0, c=rest, lower=True, overwrite_c=True)
             self.log_det += 2 * float(np.log(pivots).sum())
             self._blocks.append((root, below))
 
@@ -266,9 +277,10 @@ class Factor:
             boundary = outer.pop(i, np.zeros((0, 0)))
             size, width = front.size, front.size + len(front.boundary)
             if front.diagonal:
-                regression, matrix = below * (-1 / root), np.empty((1 + len(below), size))
-                cross = np.matmul(boundary, regression, out=matrix[1:])
-                matrix[0] = root**-2 + np.einsum("ij,ij->j", regression, cross)
+                regression = below.T * (-1 / root[:, None])
+                cross = regression @ boundary
+                own = root**-2 + np.einsum("ij,ij->i", regression, cross)
+                matrix = np.column_stack([own, cross])  # transposed, so by columns
             else:
                 lower = dpotri(root, lower=True)[0]
                 matrix = own = lower + lower.T

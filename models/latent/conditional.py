@@ -54,8 +54,8 @@ class Component:
     mode: Floats
     shift: Floats
     """The mean less the mode. The posterior is skewed, so the mode overstates low counts."""
-    factorised_at: Floats
-    """The latent variables, near the mode, at which the precision of `normal` was taken."""
+    information: Floats
+    """The likelihood's part of the precision of `normal`, taken near the mode."""
     normal: Normal
     converged: bool
 
@@ -99,8 +99,8 @@ class _Newton:
 
         prior = system.prior_entries(self._weights)
         for _ in range(_MAX_FACTORISATIONS):
-            self.factorised_at, self._factorised = self.here.latent, self.here.expansion.weight
-            self.normal = Normal(system, prior + self.here.information)
+            self._information, self._factorised = self.here.information, self.here.expansion.weight
+            self.normal = Normal(system, prior + self._information)
             self.converged = self._climb()
             if self.converged:
                 break
@@ -153,7 +153,7 @@ class _Newton:
             self.log_density(row_variances, tilt),
             self.here.latent + self.last_step,
             self.normal.covariance_times(tilt),
-            self.factorised_at,
+            self._information,
             self.normal,
             self.converged,
         )
@@ -195,10 +195,9 @@ def condition_near(z: Floats, near: Conditional) -> Component:
     return newton.component(near.row_variances, near.tilt)
 
 
-def normal_at(system: System, z: Floats, latent: Floats) -> Normal:
-    """Return the `normal` of a `Component` again, from its `z` and `factorised_at`."""
-    likelihood = _Likelihood(system, latent, system.values(z[system.family], system.family))
-    return Normal(system, system.prior_entries(system.prior_weights(z)[0]) + likelihood.information)
+def normal_at(system: System, z: Floats, information: Floats | float = 0.0) -> Normal:
+    """Return the prior at z or, given its `information`, the `normal` of a `Component` again."""
+    return Normal(system, system.prior_entries(system.prior_weights(z)[0]) + information)
 
 
 def rough_log_density(z: Floats, near: Conditional) -> float:
@@ -219,8 +218,7 @@ def slope_and_curvature(system: System, at: Conditional) -> tuple[Floats, Floats
     gradient = 0.5 * (log_det_slopes - weight_slopes @ moments) - at.z
 
     pulls = np.column_stack([system.prior_times(slopes, at.mode) for slopes in weight_slopes])
-    prior = Normal(system, system.prior_entries(system.prior_weights(at.z)[0]))
-    reduction = prior.covariance_times(pulls) - at.normal.covariance_times(pulls)
+    reduction = normal_at(system, at.z).covariance_times(pulls) - at.normal.covariance_times(pulls)
     curvature = np.eye(len(at.z)) + 0.25 * (pulls.T @ reduction + reduction.T @ pulls)
     # Near an sd of zero the log likelihood falls with its square, which that estimate misses.
     least = np.where(system.is_sd, 1 - 2 * (gradient + at.z), 1)

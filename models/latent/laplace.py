@@ -40,8 +40,8 @@ _GOOD_ENOUGH = 0.5
 """The tolerance that serves once no step improves the density; integration covers the rest."""
 _DESIGN_POINTS = 16
 """Values of z in one round of the integration, unless z has many dimensions."""
-_MIN_EFFECTIVE_SHARE = 0.85
-"""Rounds are added until their points are worth this share of one round with equal weights."""
+_MIN_EFFECTIVE_POINTS = 13.5
+"""Rounds are added until their points are worth this many of equal weight."""
 _MAX_ROUNDS = 3
 _MAX_SEARCHES = 3
 _HIGHER = 0.5
@@ -63,7 +63,7 @@ class _Point:
     log_weight: float
     mean: Floats
     spread: Normal | Floats
-    """The factorised Gaussian or, for a large model, only the latent variables that give it."""
+    """The factorised Gaussian or, for a large model, only the `information` that gives it."""
 
 
 def fit(problem: Problem) -> Posterior:
@@ -106,7 +106,7 @@ def _weights(points: list[_Point]) -> Floats:
 
 def _point(system: System, at: Component, log_proposal: float) -> _Point:
     is_small = system.pattern.factor_size <= _MAX_KEPT_FACTOR
-    spread = at.normal if is_small else at.factorised_at
+    spread = at.normal if is_small else at.information
     return _Point(at.z, at.log_density, at.log_density - log_proposal, at.mode + at.shift, spread)
 
 
@@ -183,7 +183,7 @@ def _integration_points(system: System, best: Conditional, curvature: Floats) ->
         for z, normal in zip(designed, normals, strict=True):
             if at := _try(condition_near, z, best):
                 points.append(_point(system, at, -0.5 * normal @ normal))
-        if points and 1 / np.sum(_weights(points) ** 2) >= _MIN_EFFECTIVE_SHARE * len(uniform):
+        if points and 1 / np.sum(_weights(points) ** 2) >= _MIN_EFFECTIVE_POINTS:
             break
     return points
 
