@@ -7,7 +7,7 @@ import pytest
 
 from tests.contract.surface import ROOT, commands, flags, openapi, python_api, settings
 
-PAGES = {path: path.read_text() for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
+PAGES = {path: path.read_text() for path in sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])}
 MANUAL = "\n".join(PAGES.values())
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
 
