@@ -7,7 +7,6 @@ simulated Switzerland.
 It needs PostgreSQL: TEST_POSTGRES_URL names a role that may create databases.
 """
 
-import argparse
 import time
 from collections.abc import Callable, Iterator
 from contextlib import closing
@@ -32,7 +31,7 @@ from app.settings import Settings
 from app.store.database import Database
 from app.store.schema import open_database
 from app.store.tables import whole_schema
-from benchmarks.measure import machine
+from benchmarks.measure import command_line, machine, spread, times
 from models.arrays import Floats
 from models.periods import Periods
 from models.strata import SEXES, Strata
@@ -45,7 +44,6 @@ from workers.ingest.importing import import_file
 from workers.loading.inputs import load_inputs
 from workers.studies.perform import compute
 
-_REPEATS = 5
 _WEEKS_IN_A_RELEASE, _DEATHS_DELAY_DAYS = 52, 9
 _DAYS_IN_A_RELEASE, _WEATHER_DELAY_DAYS = 14, 5
 _STRATA = Strata(AGES, SEXES)
@@ -142,18 +140,18 @@ def _tasks(database: Database, world: World) -> dict[str, Callable[[], object]]:
     }
 
 
-def compare(fresh: Database, aged: Database, world: World) -> None:
+def compare(fresh: Database, aged: Database, world: World, repeats: int) -> None:
     """Each task is timed just after an import, when nothing that was cached can serve."""
     sides = [_tasks(database, world) for database in (fresh, aged)]
     for name in sides[0]:
-        seconds = np.zeros((_REPEATS, 2))
+        seconds = np.zeros((repeats, 2))
         for repeat, side in np.ndindex(seconds.shape):
             sides[side]["Import a forecast"]()
             start = time.perf_counter()
             sides[side][name]()
             seconds[repeat, side] = time.perf_counter() - start
-        new, old = np.median(seconds, axis=0)
-        print(f"{name}: fresh {new:.3f} s, aged {old:.3f} s: {old / new:.2f} times")
+        new, old = seconds.T
+        print(f"{name}: fresh {spread(new, 's')}, aged {spread(old, 's')}: {times(old, new)}")
 
 
 def check_replays(aged: Database, world: World, weeks: int) -> None:
@@ -168,9 +166,8 @@ def check_replays(aged: Database, world: World, weeks: int) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--small", action="store_true", help="half a year instead of five")
-    weeks = 26 if parser.parse_args().small else 261
+    arguments = command_line(__doc__, "half a year instead of five").parse_args()
+    weeks = 26 if arguments.small else 261
     world = simulate(clock.today())
     print(machine())
     with (
@@ -190,7 +187,7 @@ def main() -> None:
                     select(func.pg_database_size(func.current_database()))
                 ).scalar_one()
             print(f"The {label} database takes {size / 1e6:,.0f} MB.")
-        compare(fresh, aged, world)
+        compare(fresh, aged, world, arguments.repeats)
 
 
 if __name__ == "__main__":

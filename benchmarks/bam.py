@@ -20,11 +20,11 @@ if (file.exists("borders.csv")) {{
   nb <- lapply(seq_len(nlevels(d$area)), function(i) with(borders, c(b[a == i], a[b == i])))
   names(nb) <- levels(d$area)
 }}
-seconds <- Inf
-for (i in 1:{repeats}) seconds <- min(seconds, sum(system.time({{
+# The first fit also loads mgcv's code, so only the second counts.
+for (i in 1:2) seconds <- sum(system.time({{
   fit <- bam(outcome ~ {formula} + offset(base), poisson, d, discrete = TRUE, nthreads = 1)
   draws <- rmvn({draws}, coef(fit), fit$Vp)
-}})[1:2]))
+}})[1:2])
 cat(seconds, cor(fitted(fit), d$ours))
 """
 
@@ -49,8 +49,8 @@ def _smooth(term: Term) -> str:
     return f"s({term.name}, bs = 're'{f', by = {term.times}' if term.times else ''})"
 
 
-def time_bam(problem: Problem, fitted: np.ndarray, repeats: int) -> tuple[float, float]:
-    """Return the least CPU seconds for fit and draws, and how its means correlate with `fitted`."""
+def time_bam(problem: Problem, fitted: np.ndarray) -> tuple[float, float]:
+    """Return the CPU seconds for fit and draws, and how its means correlate with `fitted`."""
     terms = problem.model.terms
     rows = pd.DataFrame({name: problem.columns[name] for name in problem.model.reads()})
     rows = rows.assign(outcome=problem.outcome, base=problem.offset, ours=fitted)
@@ -59,7 +59,6 @@ def time_bam(problem: Problem, fitted: np.ndarray, repeats: int) -> tuple[float,
         factors=", ".join(factors),
         formula=" + ".join(map(_smooth, terms)),
         draws=problem.draws,
-        repeats=repeats,
     )
     with TemporaryDirectory() as name:
         folder = Path(name)

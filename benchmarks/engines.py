@@ -4,11 +4,12 @@ Times are CPU seconds on one thread, draws included. With --agreement, it compar
 the two engines predict for each of the eight members.
 """
 
-import argparse
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import count
+from operator import call
 from time import process_time
 from typing import TypeVar
 
@@ -17,7 +18,7 @@ from threadpoolctl import threadpool_limits
 
 from app.geography.tree import Level
 from benchmarks.bam import has_bam, time_bam
-from benchmarks.measure import machine
+from benchmarks.measure import alternate, command_line, machine, spread, times
 from benchmarks.members import Case, break_case, sparse_case, summer_case, weekly_case
 from models.convergence import AMPLE_ESS, Mixing
 from models.latent import laplace
@@ -27,7 +28,8 @@ from models.nuts.data import Layout
 from models.nuts.sampler import Effort
 
 T = TypeVar("T")
-_MEMBER = "linear"
+_MEMBER, _FITS = "linear", 10
+_PEERS = ("bam", "nuts")
 _MAX_GAP_SDS, _MAX_SD_ERROR = 0.2, 0.15
 _CASES = {"break": break_case, "sparse": sparse_case, "weekly": weekly_case, "summer": summer_case}
 
@@ -38,38 +40,45 @@ def _timed(work: Callable[[], T]) -> tuple[float, T]:
     return process_time() - start, result
 
 
-def _time_nuts(problem: Problem) -> tuple[float, float, Mixing]:
-    """Return seconds to compile, and to tune and then draw just until the least ESS is 400."""
-    layout = Layout(problem)
+def _time_laplace(problem: Problem) -> float:
+    """Return the mean of a few fits in a row, as a run makes them."""
+    return _timed(lambda: [laplace.fit(problem) for _ in range(_FITS)])[0] / _FITS
+
+
+def _nuts_timer(problem: Problem) -> Callable[[], float]:
+    """Compile; the timer returns the seconds to tune, and to draw until the least ESS is 400."""
+    layout, seeds = Layout(problem), count(problem.seed)
     data = layout.data()
     compiling, _ = _timed(
         lambda: nuts.sampler_for(problem.model, data).run(data, Effort(1, 5, 5, 0.8), 0)
     )
+    print(f"  NUTS took {compiling:.1f} s to compile, which is not counted", flush=True)
     sampler = nuts.sampler_for(problem.model, data)
-    seconds, chains = _timed(lambda: sampler.run(data, nuts.EFFORTS[0], problem.seed))
-    _, mixing = nuts.summarise(layout, chains)
-    needed = chains.tuning_steps + chains.steps * AMPLE_ESS / mixing.ess
-    return compiling, seconds * needed / (chains.tuning_steps + chains.steps), mixing
+
+    def timer() -> float:
+        seconds, chains = _timed(lambda: sampler.run(data, nuts.EFFORTS[0], next(seeds)))
+        _, mixing = nuts.summarise(layout, chains)
+        needed = chains.tuning_steps + chains.steps * AMPLE_ESS / mixing.ess
+        return seconds * needed / (chains.tuning_steps + chains.steps)
+
+    return timer
 
 
-def compare_speed(case: Case) -> None:
+def _bam_timer(problem: Problem) -> Callable[[], float]:
+    mean = laplace.fit(replace(problem, discard=())).mean()
+    fitted = np.exp(mean.predict(problem.model.terms, problem.columns)[0] + problem.offset)
+    print(f"  bam's fitted values correlate with ours at {time_bam(problem, fitted)[1]:.4f}")
+    return lambda: time_bam(problem, fitted)[0]
+
+
+def compare_speed(case: Case, peers: Sequence[str], repeats: int) -> None:
     problem = case.problems[_MEMBER]
-    ours = min(_timed(lambda: laplace.fit(problem))[0] for _ in range(5))
     print(f"\n{case.title}; {len(problem.outcome):,} rows, {problem.draws} draws")
-    print(f"  laplace  {ours:7.3f} s", flush=True)
-    if has_bam():
-        mean = laplace.fit(replace(problem, discard=())).mean()
-        fitted = np.exp(mean.predict(problem.model.terms, problem.columns)[0] + problem.offset)
-        seconds, correlation = time_bam(problem, fitted, repeats=2)
-        print(
-            f"  bam      {seconds:7.3f} s  {seconds / ours:6.1f} times as long; "
-            f"its fitted values correlate with ours at {correlation:.4f}"
-        )
-    else:
-        print("  bam      skipped: it takes R and mgcv (Debian's r-cran-mgcv)")
-    compiling, seconds, mixing = _time_nuts(problem)
-    print(f"  NUTS     {seconds:7.3f} s  {seconds / ours:6.1f} times as long, to an ESS of 400")
-    print(f"           and {compiling:.1f} s to compile; in its whole run, {mixing}", flush=True)
+    timers = [{"bam": _bam_timer, "nuts": _nuts_timer}[peer](problem) for peer in peers]
+    ours, *theirs = alternate(call, [lambda: _time_laplace(problem), *timers], repeats)
+    print(f"  laplace  {spread(ours, 's')}")
+    for peer, seconds in zip(peers, theirs, strict=True):
+        print(f"  {peer:9}{spread(seconds, 's')}; {times(seconds, ours)} as long", flush=True)
 
 
 def compare_totals(case: Case) -> bool:
@@ -94,8 +103,8 @@ def compare_totals(case: Case) -> bool:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--small", action="store_true", help="the country as one area")
+    parser = command_line(__doc__, "the country as one area")
+    parser.add_argument("--peers", nargs="+", choices=_PEERS, default=_PEERS)
     parser.add_argument(
         "--agreement", nargs="?", const="break", choices=_CASES, help="which members"
     )
@@ -105,8 +114,11 @@ def main() -> None:
     print(machine())
     with threadpool_limits(1):
         if not arguments.agreement:
+            peers = [peer for peer in arguments.peers if peer != "bam" or has_bam()]
+            if len(peers) < len(arguments.peers):
+                print("bam is skipped: it takes R and mgcv (Debian's r-cran-mgcv)")
             for case in (weekly_case, summer_case):
-                compare_speed(case(level))
+                compare_speed(case(level), peers, arguments.repeats)
         elif not compare_totals(_CASES[arguments.agreement](level)):
             sys.exit(f"Not within {_MAX_GAP_SDS} sd and {_MAX_SD_ERROR:.0%}, or not converged.")
 

@@ -4,15 +4,24 @@ Twenty years of weeks, in six age bands and two sexes, with population and tempe
 the same run on the 24 NUTS 2 areas that hold the departments. All codes are made up.
 """
 
-import argparse
 import json
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.measure import excesswatch, machine
+from benchmarks.measure import (
+    Measured,
+    alternate,
+    command_line,
+    compare,
+    describe,
+    excesswatch,
+    machine,
+)
 from models.periods import Periods, year_fraction
 
 _TARGET_YEAR = 2019
@@ -59,26 +68,28 @@ def write_world(folder: Path, count: int, years: int, ages: list[str]) -> float:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--small", action="store_true", help="8 departments, 6 years, ages 85+")
-    count, years, ages = (8, 6, ["85+"]) if parser.parse_args().small else (96, 20, [*_BANDS])
+    arguments = command_line(__doc__, "8 departments, 6 years, ages 85+").parse_args()
+    count, years, ages = (8, 6, ["85+"]) if arguments.small else (96, 20, [*_BANDS])
     options = ("--years", _TARGET_YEAR, "--age-bands", ",".join(ages), "--json")
     with TemporaryDirectory() as name:
-        url, files = f"sqlite:///{Path(name) / 'france.db'}", Path(name) / "files"
+        imported, used, files = (Path(name, part) for part in ("imported.db", "used.db", "files"))
         files.mkdir()
-        truth = write_world(files, count, years, ages)
-        imported = excesswatch(url, "import", files, COUNTRY="FR")
-        fine = excesswatch(url, "run", *options, "--level", "nuts3")
+        truth, url = write_world(files, count, years, ages), f"sqlite:///{used}"
+        importing = excesswatch(f"sqlite:///{imported}", "import", files, COUNTRY="FR")
+
+        def first_run(level: str) -> Measured:
+            with closing(sqlite3.connect(imported)) as old, closing(sqlite3.connect(used)) as new:
+                old.backup(new)
+            return excesswatch(url, "run", *options, "--level", level)
+
+        coarse, fine = alternate(first_run, ("nuts2", "nuts3"), arguments.repeats)
         total = json.loads(excesswatch(url, "get", "/v1/excess?by=total").output)["data"][0]
-        coarse = excesswatch(url, "run", *options, "--level", "nuts2")
+    fits = json.loads(fine[0].output)["diagnostics"]["fits"]
     print(machine())
-    print(f"import          {imported}")
-    print(f"{count:3} departments {fine}; {json.loads(fine.output)['diagnostics']['fits']} fits")
-    print(f"{count // 4:3} regions     {coarse}")
-    print(
-        f"ratio           {fine.seconds / coarse.seconds:.1f} in time, "
-        f"{fine.peak_gb / coarse.peak_gb:.1f} in memory"
-    )
+    print(f"import          {importing}")
+    print(f"{count:3} departments {describe(fine)}; {fits} fits")
+    print(f"{count // 4:3} regions     {describe(coarse)}")
+    print(f"ratio           {compare(fine, coarse)}")
     print(
         f"expected deaths {total['expected']:,.0f} ({total['expected_lower']:,} to "
         f"{total['expected_upper']:,}); the simulated mean is {truth:,.0f}"

@@ -4,9 +4,9 @@ Deaths are simulated on the real municipalities, so the true curves are known. T
 are one curve for all areas, and a fit of each area by itself.
 """
 
-import argparse
 import io
-from collections.abc import Iterator
+from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -15,14 +15,25 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from benchmarks.heat_world import Places, World, lattice, municipalities, simulate
-from benchmarks.measure import REAL_DATA, Measured, excesswatch, machine
+from benchmarks.measure import (
+    CHECKOUT,
+    REAL_DATA,
+    Measured,
+    alternate,
+    command_line,
+    compare,
+    describe,
+    excesswatch,
+    machine,
+    source_of,
+)
 from models.arrays import Floats
 from models.heat_curves.burden import Curve, count_days
 from models.heat_curves.exposure import HeatSpline
 from models.latent import laplace
 from models.latent.model import IID, Fixed, Model, Poisson, Problem
 
-_AREAS = 2145
+_AREAS, _ALL = 2145, "in all"
 _QUERIES = {
     "curves by area": "curves?by=area&percentile=99",
     "burden by area": "burden?by=area",
@@ -32,45 +43,55 @@ _QUERIES = {
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--small", action="store_true", help="36 made-up areas; needs no data")
+    parser = command_line(__doc__, "36 made-up areas; needs no data", release=True)
     parser.add_argument("--areas", type=int, nargs="+", default=[_AREAS // 10, _AREAS])
     parser.add_argument("--seed", type=int, default=0, help="of the simulated world")
     arguments = parser.parse_args()
     print(machine())
     real = (municipalities(REAL_DATA / "municipalities", count) for count in arguments.areas)
-    totals = []
-    for places in [lattice(6, 20_000)] if arguments.small else real:
-        world = simulate(
-            places.people, places.borders, 4 if arguments.small else 12, arguments.seed
-        )
-        size = f"{world.deaths.size:,} rows, {world.deaths.sum():,} deaths"
-        print(f"\n{len(places.people):,} areas, {len(world.years)} summers, {size}", flush=True)
-        steps = dict(_run(world, places))
-        totals.append(
-            [sum(s.seconds for s in steps.values()), max(s.peak_gb for s in steps.values())]
-        )
-        print(f"{'in all':16}{totals[-1][0]:.0f} s, at most {totals[-1][1]:.2f} GB")
-        curves, modifiers = (_table(steps[name]) for name in ("curves by area", "modifiers"))
-        with threadpool_limits(1):
-            print(accuracy(world, curves.loc[list(places.cantons)]).round(3).to_string())
-        print(modifiers[["effect", "effect_lower", "effect_upper"]].round(2).to_string())
+    totals, summers = [], 4 if arguments.small else 12
+    with source_of(arguments.release) if arguments.release else nullcontext() as release:
+        sources = [CHECKOUT, release] if release else [CHECKOUT]
+        for places in [lattice(6, 20_000)] if arguments.small else real:
+            world = simulate(places.people, places.borders, summers, arguments.seed)
+            size = f"{world.deaths.size:,} rows, {world.deaths.sum():,} deaths"
+            print(f"\n{len(places.people):,} areas, {summers} summers, {size}", flush=True)
+            ours, *theirs = alternate(partial(_run, world, places), sources, arguments.repeats)
+            for step in ours[0]:
+                print(f"{step:16}{describe([steps[step] for steps in ours])}")
+            totals.append([steps[_ALL] for steps in ours])
+            for runs in theirs:
+                whole = [steps[_ALL] for steps in runs]
+                print(f"{arguments.release:16}{describe(whole)}")
+                print(f"{'':16}{compare(whole, totals[-1])}", flush=True)
+            _print_accuracy(world, places, ours[0])
     if len(totals) > 1:
-        time, memory = np.divide(totals[-1], totals[0])
-        print(f"\nThe last against the first: {time:.1f} times the time, {memory:.1f} the memory")
+        print(f"\nThe last against the first: {compare(totals[-1], totals[0])}")
 
 
-def _run(world: World, places: Places) -> Iterator[tuple[str, Measured]]:
+def _run(world: World, places: Places, source: Path) -> dict[str, Measured]:
     with TemporaryDirectory() as folder:
         commands = {
             "import": ("import", *world.write(Path(folder), places.cantons)),
             "study": ("study", "heat"),
             **{name: ("get", f"/v1/heat/{query}&format=csv") for name, query in _QUERIES.items()},
         }
-        for name, words in commands.items():
-            measured = excesswatch(f"sqlite:///{folder}/heat.db", *words)
-            print(f"{name:16}{measured}", flush=True)
-            yield name, measured
+        url = f"sqlite:///{folder}/heat.db"
+        steps = {name: excesswatch(url, *words, source=source) for name, words in commands.items()}
+    whole = Measured(
+        sum(step.seconds for step in steps.values()),
+        sum(step.cpu_seconds for step in steps.values()),
+        max(step.peak_gb for step in steps.values()),
+        "",
+    )
+    return steps | {_ALL: whole}
+
+
+def _print_accuracy(world: World, places: Places, steps: dict[str, Measured]) -> None:
+    curves, modifiers = (_table(steps[name]) for name in ("curves by area", "modifiers"))
+    with threadpool_limits(1):
+        print(accuracy(world, curves.loc[list(places.cantons)]).round(3).to_string())
+    print(modifiers[["effect", "effect_lower", "effect_upper"]].round(2).to_string())
 
 
 def _table(reply: Measured) -> pd.DataFrame:

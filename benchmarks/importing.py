@@ -4,7 +4,6 @@ The file holds daily deaths of 2,000 made-up municipalities. It needs PostgreSQL
 names a role that may create databases.
 """
 
-import argparse
 import sys
 import time
 from collections.abc import Callable
@@ -19,14 +18,13 @@ import psycopg
 
 from app.settings import Settings
 from app.store.schema import open_database
-from benchmarks.measure import machine, measure
+from benchmarks.measure import command_line, machine, measure, spread, times
 from tests.postgres import new_database
 from workers.ingest.importing import import_file
 
 _AREAS = 2000
 _MEAN_DEATHS = 3
 """Zeros are not stored, so a realistic tenth of a death a day would flatter the import."""
-_REPEATS = 3
 
 
 def _write_files(folder: Path, rows: int) -> tuple[Path, Path]:
@@ -62,18 +60,17 @@ def _both(areas: Path, deaths: Path) -> tuple[float, float]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--small", action="store_true", help="a tenth of the rows, once")
-    is_small = parser.parse_args().small
+    arguments = command_line(__doc__, "a tenth of the rows").parse_args()
     print(machine())
-    times = []
+    seconds = []
     with TemporaryDirectory() as folder:
-        for rows in (24_000, 240_000) if is_small else (240_000, 2_400_000):
+        for rows in (24_000, 240_000) if arguments.small else (240_000, 2_400_000):
             files = _write_files(Path(folder), rows)
-            own, peer = np.median([_both(*files) for _ in range(1 if is_small else _REPEATS)], 0)
-            times.append(own)
-            print(f"{rows:>9,} rows: import {own:.2f} s, peer {peer:.2f} s: {own / peer:.1f} times")
-        print(f"Ten times the rows take {times[1] / times[0]:.1f} times as long.")
+            own, peer = np.transpose([_both(*files) for _ in range(arguments.repeats)])
+            seconds.append(own)
+            both = f"import {spread(own, 's')}, peer {spread(peer, 's')}"
+            print(f"{rows:>9,} rows: {both}: {times(own, peer)}")
+        print(f"Ten times the rows take {times(seconds[1], seconds[0])} as long.")
         sqlite = {"EXCESSWATCH_DATABASE_URL": f"sqlite:///{folder}/scratch.db"}
         whole = measure([sys.executable, "-m", "workers", "import", *files], sqlite)
         print(f"The whole command, with the larger file on SQLite: {whole}")

@@ -6,11 +6,12 @@ fetches and a failed one, alerts' deliveries, and a key. Old jobs are deleted af
 It needs PostgreSQL on this machine: TEST_POSTGRES_URL names a role that may create databases.
 """
 
-import argparse
 import time
 from collections.abc import Callable
 from contextlib import closing
 from datetime import timedelta
+from functools import partial
+from operator import call
 
 import psutil
 from fastapi.testclient import TestClient
@@ -30,13 +31,13 @@ from app.settings import Settings
 from app.store.database import Database
 from app.store.schema import open_database
 from app.store.tables import whole_schema
-from benchmarks.measure import machine
+from benchmarks.measure import alternate, command_line, machine, spread, times
 from tests.app.results.made_up import made_up
 from tests.postgres import new_database
 from workers.ingest.importing import import_file
 from workers.jobs.schedule import sweep, tick
 
-_REPEATS = 200
+_CALLS = 200
 _JOBS_A_WEEK = {"evaluate": 190, "fetch": 21, "run": 1, "report": 1, "studies": 1}
 _RELEASES_A_WEEK, _DELIVERIES_A_WEEK = 19, 50
 
@@ -116,15 +117,14 @@ def _cpu_ms(database: Database, task: Callable[[], object]) -> float:
         return time.process_time() + sum(sum(server.cpu_times()[:2]) for server in servers)
 
     before = spent()
-    for _ in range(_REPEATS):
+    for _ in range(_CALLS):
         task()
-    return 1000 * (spent() - before) / _REPEATS
+    return 1000 * (spent() - before) / _CALLS
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--small", action="store_true", help="half a year instead of five")
-    weeks = 26 if parser.parse_args().small else 261
+    arguments = command_line(__doc__, "half a year instead of five").parse_args()
+    weeks = 26 if arguments.small else 261
     print(machine())
     with (
         new_database() as young_url,
@@ -136,8 +136,10 @@ def main() -> None:
         fill(aged, weeks)
         sides = [(database, _tasks(database)) for database in (young, aged)]
         for name in sides[0][1]:
-            new, old = (_cpu_ms(database, tasks[name]) for database, tasks in sides)
-            print(f"{name}: one week {new:.1f} ms, aged {old:.1f} ms: {old / new:.2f} times")
+            calls = [partial(_cpu_ms, database, tasks[name]) for database, tasks in sides]
+            new, old = alternate(call, calls, arguments.repeats)
+            both = f"one week {spread(new, 'ms')}, aged {spread(old, 'ms')}"
+            print(f"{name}: {both}: {times(old, new)}")
 
 
 if __name__ == "__main__":

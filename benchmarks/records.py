@@ -4,15 +4,24 @@ The made-up records have an id, dates of death, birth and registration, a canton
 are 70,000 a year, as in Switzerland, so ten times the records also span ten times the days.
 """
 
-import argparse
 import sys
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.measure import excesswatch, machine, measure
+from benchmarks.measure import (
+    Measured,
+    alternate,
+    command_line,
+    compare,
+    describe,
+    excesswatch,
+    machine,
+    measure,
+)
 
 _RECORDS_A_DAY = 190
 _PEER = """
@@ -38,24 +47,25 @@ def _write(path: Path, count: int) -> None:
     pd.DataFrame(columns).to_csv(path, index=False)
 
 
+def _read(path: Path, by_pandas: bool) -> Measured:
+    if by_pandas:
+        return measure([sys.executable, "-c", _PEER, path])
+    with TemporaryDirectory() as folder:
+        return excesswatch(f"sqlite:///{folder}/records.db", "import", path)
+
+
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--small", action="store_true", help="a tenth of the records")
-    sizes = (10_000, 100_000) if parser.parse_args().small else (100_000, 1_000_000)
+    arguments = command_line(__doc__, "a tenth of the records").parse_args()
     print(machine())
     imports = []
     with TemporaryDirectory() as folder:
-        for count in sizes:
+        for count in (10_000, 100_000) if arguments.small else (100_000, 1_000_000):
             _write(path := Path(folder, "records.csv"), count)
-            imports.append(own := excesswatch(f"sqlite:///{folder}/{count}.db", "import", path))
-            peer = measure([sys.executable, "-c", _PEER, path])
-            ratio = own.cpu_seconds / peer.cpu_seconds
-            print(f"{count:>9,} records: import {own}; pandas {peer}: {ratio:.1f} times the CPU")
-    small, large = imports
-    print(
-        f"Ten times the records take {large.cpu_seconds / small.cpu_seconds:.1f} times the CPU "
-        f"and {large.peak_gb / small.peak_gb:.1f} times the memory."
-    )
+            own, peer = alternate(partial(_read, path), (False, True), arguments.repeats)
+            imports.append(own)
+            print(f"{count:,} records\n  import  {describe(own)}\n  pandas  {describe(peer)}")
+            print(f"  ratio   {compare(own, peer)}")
+    print(f"Ten times the records take {compare(imports[1], imports[0])}.")
 
 
 if __name__ == "__main__":

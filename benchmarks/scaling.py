@@ -3,14 +3,21 @@
 Each area is as large in both, so there are ten times the deaths too.
 """
 
-import argparse
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.measure import Measured, excesswatch, machine
+from benchmarks.measure import (
+    Measured,
+    alternate,
+    command_line,
+    compare,
+    describe,
+    excesswatch,
+    machine,
+)
 from models.periods import Periods, year_fraction
 
 _FIRST_YEAR, _TARGET_YEAR = 2014, 2019
@@ -57,17 +64,12 @@ def measure_run(count: int) -> Measured:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--small", action="store_true", help="4 and 40 areas, not 26 and 260")
-    count = 4 if parser.parse_args().small else 26
-    few, many = measure_run(count), measure_run(10 * count)
+    arguments = command_line(__doc__, "4 and 40 areas, not 26 and 260").parse_args()
+    count = 4 if arguments.small else 26
+    few, many = alternate(measure_run, (count, 10 * count), arguments.repeats)
     print(machine())
-    print(f"{count:4} areas  {few}\n{10 * count:4} areas  {many}")
-    print(
-        f"ratio       {many.seconds / few.seconds:.1f} in time "
-        f"({many.cpu_seconds / few.cpu_seconds:.1f} in CPU), "
-        f"{many.peak_gb / few.peak_gb:.1f} in memory"
-    )
+    print(f"{count:4} areas  {describe(few)}\n{10 * count:4} areas  {describe(many)}")
+    print(f"ratio       {compare(many, few)}")
 
 
 if __name__ == "__main__":

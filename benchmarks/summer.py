@@ -4,7 +4,6 @@ A relative risk of 1.15 is planted in the last summer. The peer is the same stud
 cached, which leaves loading, drawing and storing. `--null` counts false thresholds instead.
 """
 
-import argparse
 import json
 from collections.abc import Iterable
 from pathlib import Path
@@ -12,8 +11,8 @@ from tempfile import TemporaryDirectory
 
 import pandas as pd
 
-from benchmarks.measure import excesswatch, machine
-from benchmarks.summer_world import DURATION, LAST_YEAR, PERCENTILE, simulate
+from benchmarks.measure import Measured, command_line, compare, describe, excesswatch, machine
+from benchmarks.summer_world import DURATION, LAST_YEAR, PERCENTILE, World, simulate
 
 _RISK = 1.15
 _NULL_SUMMERS = range(LAST_YEAR - 7, LAST_YEAR + 1)
@@ -31,17 +30,23 @@ def _table(url: str, path: str) -> pd.DataFrame:
     return pd.DataFrame(json.loads(excesswatch(url, "get", path).output)["data"])
 
 
-def _planted(small: bool, seed: int) -> None:
-    world = simulate(_RISK, seed)
+def _study(world: World, small: bool) -> tuple[Measured, Measured, pd.DataFrame, pd.DataFrame]:
     with TemporaryDirectory() as folder:
         url = _imported(Path(folder), world.files(by_stratum=not small))
         first, again = (excesswatch(url, "study", "summer", "--json") for _ in range(2))
-        found = _table(url, "/v1/heat/definitions").set_index(["percentile", "duration_days"])
-        thresholds = _table(url, "/v1/heat/thresholds").set_index("duration_days")
+        return first, again, _table(url, "/v1/heat/definitions"), _table(url, "/v1/heat/thresholds")
+
+
+def _planted(small: bool, seed: int, repeats: int) -> None:
+    world = simulate(_RISK, seed)
+    first, again, *tables = zip(*(_study(world, small) for _ in range(repeats)), strict=True)
+    found = tables[0][0].set_index(["percentile", "duration_days"])
+    thresholds = tables[1][0].set_index("duration_days")
     risk = 1 + found.loc[PERCENTILE, DURATION].filter(like="relative_excess")
     print(machine())
-    print(f"study          {first}; {json.loads(first.output)['diagnostics']['fits']} fits")
-    print(f"fits cached    {again}; {again.seconds / first.seconds:.2f} times as long")
+    fits = json.loads(first[0].output)["diagnostics"]["fits"]
+    print(f"study          {describe(first)}; {fits} fits")
+    print(f"fits cached    {describe(again)}; {compare(again, first)}")
     print(f"relative risk  {'{:.3f} ({:.3f} to {:.3f})'.format(*risk)}; planted: {_RISK}")
     print(f"threshold      {thresholds['percentile'][DURATION]}; planted: {PERCENTILE}")
 
@@ -74,15 +79,14 @@ def _null(worlds: int) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--small", action="store_true", help="all ages and sexes as one stratum")
+    parser = command_line(__doc__, "all ages and sexes as one stratum")
     parser.add_argument("--seed", type=int, default=0, help="of the simulated world")
     parser.add_argument("--null", type=int, metavar="WORLDS", help="simulate so many without heat")
     options = parser.parse_args()
     if options.null:
         _null(options.null)
     else:
-        _planted(options.small, options.seed)
+        _planted(options.small, options.seed, options.repeats)
 
 
 if __name__ == "__main__":

@@ -3,7 +3,6 @@
 Both start from an empty cache of fits, and are timed from the job's start to its end.
 """
 
-import argparse
 from collections.abc import Mapping
 from tempfile import TemporaryDirectory
 from time import sleep
@@ -11,7 +10,15 @@ from time import sleep
 import psutil
 
 from app.jobs.job import QUEUES, Queue
-from benchmarks.measure import REAL_DATA, excesswatch, machine
+from benchmarks.measure import (
+    REAL_DATA,
+    alternate,
+    command_line,
+    excesswatch,
+    machine,
+    spread,
+    times,
+)
 from tests.cluster import Cluster
 from tests.postgres import new_database
 
@@ -47,13 +54,11 @@ def _time(workers: int, options: Mapping[str, str]) -> float:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--small", action="store_true", help="the country as one area, in 2003")
-    small = parser.parse_args().small
-    options = {"years": "2003", "level": "country"} if small else {"years": "2018-2019"}
+    arguments = command_line(__doc__, "the country as one area, in 2003").parse_args()
+    options = {"years": "2003", "level": "country"} if arguments.small else {"years": "2018-2019"}
     print(machine())
-    one, two = (_time(workers, options) for workers in (1, 2))
-    print(f"two workers are {one / two:.2f} times as fast")
+    one, two = alternate(lambda workers: _time(workers, options), (1, 2), arguments.repeats)
+    print(f"one worker {spread(one, 's')}, two {spread(two, 's')}: {times(one, two)} as fast")
 
 
 if __name__ == "__main__":
