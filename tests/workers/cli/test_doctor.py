@@ -95,7 +95,7 @@ def test_every_source_is_tried_and_nothing_is_stored(doctor, feeds, tmp_path):
     feeds.fail("/covid", "503")
     code, lines = doctor("--feeds")
     outcomes = {subject: line.split()[0] for subject, line in lines.items() if " from " in subject}
-    assert (code, len(outcomes), list(tmp_path.iterdir())) == (0, 16, [])
+    assert (code, len(outcomes), list(tmp_path.iterdir())) == (0, 17, [])
     assert [subject for subject, outcome in outcomes.items() if outcome != "ok"] == [
         "fso-deaths from the FSO's asset search",
         "fso-deaths from Eurostat",
