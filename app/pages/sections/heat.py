@@ -9,6 +9,7 @@ from app.pages.context import Context, refusal
 from app.pages.sections import choices, outlook
 from app.pages.sections.heat_curves import curves_section, heat_so_far
 from app.pages.sections.summer import heatwaves_section
+from app.pages.sections.tolls import tolls_table
 from app.pages.sections.weekly import Weekly, counted_as, counted_notice
 from app.results.run import RunDetail
 from app.results.selection import resolve_areas
@@ -28,13 +29,17 @@ def heat_page(context: Context) -> list[Block]:
     area = areas[0] if len(areas) == 1 else None
     blocks = outlook.outlook_blocks(context, area, always_chart=True)
     if run := api.run("weekly"):
-        blocks += _within(context, run, area, lambda c: heat_so_far(Weekly(c, run, _area(c))))
+        blocks += _within(context, run, area, lambda c: _this_summer(Weekly(c, run, _area(c))))
     return [
         *blocks,
         *([Section(say("What past summers show"), form)] if form else []),
         *_within(context, summer, area, heatwaves_section),
         *_within(context, curves, area, curves_section),
     ]
+
+
+def _this_summer(weekly: Weekly) -> list[Block]:
+    return [*heat_so_far(weekly), *tolls_table(weekly)]
 
 
 def _area(context: Context) -> str | None:

@@ -9,7 +9,9 @@ from app.pages.sections.areas import areas_section
 from app.pages.sections.changes import changes
 from app.pages.sections.forecast import forecast_section
 from app.pages.sections.heat_curves import heat_so_far
+from app.pages.sections.parts import parts_section
 from app.pages.sections.provenance import data_warnings, provenance_section, revisions_section
+from app.pages.sections.tolls import tolls_table
 from app.pages.sections.verdict import verdict
 from app.pages.sections.weekly import Weekly
 from app.pages.sections.years import year_section
@@ -34,7 +36,9 @@ def report_blocks(weekly: Weekly) -> list[Block]:
     """
     context, is_live, area = weekly.context, weekly.is_live, weekly.asked
     ahead = outlook.outlook_blocks(context, area) if is_live else []
-    heat = Section(context.say("Heat"), [*ahead, *heat_so_far(weekly)], "heat")
+    heat = Section(
+        context.say("Heat"), [*ahead, *heat_so_far(weekly), *tolls_table(weekly)], "heat"
+    )
     is_hot = is_live and bool(findings.worst(findings.heat_ahead(weekly)))
     return [
         verdict(weekly),
@@ -49,6 +53,7 @@ def report_blocks(weekly: Weekly) -> list[Block]:
         *(open_section(context, area) if is_live else []),
         *([heat] if is_hot else []),
         *deaths.deaths_figure(weekly),
+        *parts_section(weekly),
         *forecast_section(weekly),
         *country.country_section(weekly),
         *areas_section(weekly),
