@@ -10,12 +10,14 @@ from app.inputs.releases import is_simulated
 from app.settings import Settings
 from app.store.database import Database
 from app.store.schema import open_database
+from app.studies.attribution.options import AttributionOptions
 from app.studies.heat_curves.options import HeatOptions
+from app.studies.pandemic.options import PandemicOptions
 from app.studies.summer.options import SummerOptions
 from app.studies.weekly.options import RunOptions
 from workers.alerts.evaluation import evaluate_alerts
 from workers.demo.files import files
-from workers.demo.world import last_summer, simulate
+from workers.demo.world import last_summer, release_day, simulate
 from workers.fitting.fitter import Progress
 from workers.ingest.importing import import_file
 from workers.reporting import make_report
@@ -43,10 +45,14 @@ def build(folder: Path, settings: Settings, progress: Progress) -> tuple[Databas
         progress("files", done, len(made))
         import_file(database, name, raw, simulated=True)
     progress("files", len(made), len(made))
-    # The weekly run takes its heat deaths from the newest curves.
+    # The weekly run takes its heat deaths and its parts from the newest studies.
     run_here("heat", database, settings, HeatOptions(), progress)
+    run_here("attribution", database, settings, AttributionOptions(), progress)
+    run_here("pandemic", database, settings, PandemicOptions(level="region"), progress)
     summers = SummerOptions(year=str(last_summer(today)), weather="typical", level="region")
     run_here("summer", database, settings, summers, progress)
+    # Pages and report say what has changed since last Tuesday's run.
+    run_here("weekly", database, settings, RunOptions(as_of=release_day(today, 1)), progress)
     run_id = run_here("weekly", database, settings, RunOptions(), progress)
     evaluate_alerts(database, settings)
     make_report(database, settings, run_id)

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator
-from datetime import date, timedelta
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -10,17 +10,25 @@ import pandas as pd
 from app.geography.profile import load_profile
 from models.arrays import Ints
 from models.periods import Periods
-from workers.demo.world import AGES, CANTONS, FORECAST_DAYS, World, registered
+from workers.demo.world import (
+    AGES,
+    CANTONS,
+    FORECAST_DAYS,
+    RELEASE_DELAY_DAYS,
+    World,
+    registered,
+    release_day,
+)
 from workers.feeds.open_meteo.parser import MEAN
 from workers.reading.weather.places import Places
 
 _RELEASES = 6
-_RELEASE_DELAY_DAYS = 9
 _WEEKS_IN_A_RELEASE = 52
-_TUESDAY = 1
 _PAST_DAYS_IN_A_FORECAST = 28
-# Two bands keep the demo to four strata, and so to a third of the fits.
-_POPULATION_AGES = {"Y_LT65": slice(0, 13), "Y_GE65": slice(13, None)}
+# Three bands without sex keep the fits few, and are enough for standardised rates.
+_POPULATION_AGES = {"Y_LT65": slice(0, 13), "Y65-79": slice(13, 16), "Y_GE80": slice(16, None)}
+# The FOPH publishes on Wednesday for the week before.
+_INFLUENZA_DELAY_DAYS = 3
 
 
 def files(world: World) -> Iterator[tuple[str, bytes]]:
@@ -28,6 +36,7 @@ def files(world: World) -> Iterator[tuple[str, bytes]]:
     yield "simulated-eurostat-population.tsv", _eurostat_population(world)
     yield from _fso_releases(world)
     yield "simulated-foph-covid.csv", _foph_covid(world)
+    yield from _foph_influenza(world)
     yield "simulated-open-meteo.json", _open_meteo(world, slice(-FORECAST_DAYS))
     ahead = slice(-FORECAST_DAYS - _PAST_DAYS_IN_A_FORECAST, None)
     yield f"simulated-open-meteo-forecast-{world.today}.json", _open_meteo(world, ahead)
@@ -42,20 +51,17 @@ def _eurostat_population(world: World) -> bytes:
     years = (f"{day.year + 1} " for day in world.counted_on.tolist())
     lines = ["\t".join(["freq,sex,unit,age,geo\\TIME_PERIOD", *years])]
     for age, bands in _POPULATION_AGES.items():
-        counts = world.population[:, :, bands].sum(axis=2)
-        for area, code in enumerate(_nuts_codes()):
-            for position, sex in enumerate("FM"):
-                cells = (f"{count} " for count in counts[:, area, position])
-                lines.append("\t".join([f"A,{sex},NR,{age},{code}", *cells]))
+        counts = world.population[:, :, bands].sum(axis=(2, 3))
+        for code, own in zip(_nuts_codes(), counts.T, strict=True):
+            lines.append("\t".join([f"A,T,NR,{age},{code}", *(f"{count} " for count in own)]))
     return "\r\n".join([*lines, ""]).encode()
 
 
 def _fso_releases(world: World) -> Iterator[tuple[str, bytes]]:
     """The first release holds the history too."""
-    newest = world.today - timedelta((world.today.weekday() - _TUESDAY) % 7)
-    tuesdays = [newest - timedelta(weeks=back) for back in reversed(range(_RELEASES))]
+    tuesdays = [release_day(world.today, back) for back in reversed(range(_RELEASES))]
     for day, counts in zip(tuesdays, registered(world, tuesdays), strict=True):
-        stop = int((world.weeks.ends <= np.datetime64(day) - _RELEASE_DELAY_DAYS).sum())
+        stop = int((world.weeks.ends <= np.datetime64(day) - RELEASE_DELAY_DAYS).sum())
         part = slice(0 if day == tuesdays[0] else stop - _WEEKS_IN_A_RELEASE, stop)
         yield f"simulated-fso-weekly-{day}.csv", _fso_weekly(world.weeks[part], counts[part])
 
@@ -83,6 +89,22 @@ def _foph_covid(world: World) -> bytes:
     cells = pd.MultiIndex.from_product([days[part].labels, CANTONS], names=["datum", "geoRegion"])
     columns = {"entries": world.covid_deaths[part].ravel(), "type": "COVID19Death"}
     return pd.DataFrame(columns, cells).to_csv().encode()
+
+
+def _foph_influenza(world: World) -> Iterator[tuple[str, bytes]]:
+    stop = int((world.weeks.ends <= np.datetime64(world.today) - _INFLUENZA_DELAY_DAYS).sum())
+    weeks, axes = world.weeks[:stop].labels, ["temporal", "georegion"]
+    rates = pd.DataFrame(
+        {"valueCategory": "consultations", "incValue": world.ili[:stop]},
+        pd.MultiIndex.from_product([weeks, ["CH"]], names=axes),
+    )
+    rates["value"] = (rates["incValue"] * world.population[-1].sum() / 1e5).round()
+    yield "simulated-foph-influenza-sentinella.csv", rates.to_csv().encode()
+    cases = pd.DataFrame(
+        {"valueCategory": "cases", "value": world.influenza_cases[:stop].ravel()},
+        pd.MultiIndex.from_product([weeks, CANTONS], names=axes),
+    )
+    yield "simulated-foph-influenza.csv", cases.to_csv().encode()
 
 
 def _open_meteo(world: World, part: slice) -> bytes:
