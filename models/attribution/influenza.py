@@ -56,7 +56,12 @@ class Influenza:
         """Return draws of a new season's coefficient, given a normal estimate from its weeks."""
         if not np.isfinite(variance):
             return self.new_season
-        return _draw(estimate, variance, self.pooled_mean, self.pooled_sd, rng)
+        # The season also says how much seasons differ. Otherwise a few mild ones in the study would
+        # rule out a deadly one, whatever its deaths show.
+        evidence = _log_evidence(estimate, variance, self.pooled_mean, self.pooled_sd)
+        draws = len(self.pooled_sd)
+        chosen = rng.choice(draws, draws, p=softmax(np.logaddexp(*evidence)))
+        return _draw(estimate, variance, self.pooled_mean[chosen], self.pooled_sd[chosen], rng)
 
 
 def pool_seasons(

@@ -30,11 +30,11 @@ def estimate_coefficient(
     shocks = _LEVEL_SD**2 + _SHOCK_SD**2 * _SHOCK_CORRELATION ** np.abs(weeks[:, None] - weeks)
     covariance = shocks + np.diag(1 / expected) + late_covariance / np.outer(expected, expected)
     precision = np.linalg.inv(covariance)
-    information, estimate = exposure @ precision @ exposure, 0.0
+    information, estimate = float(exposure @ precision @ exposure), 0.0
     # One step moves no week by more than a factor of e, so sparse counts cannot overflow.
     reach = 1 / np.abs(exposure).max()
     for _ in range(_STEPS):
         residual = deaths / (expected * np.exp(estimate * exposure)) - 1
-        estimate += np.clip(exposure @ precision @ residual / information, -reach, reach)
-    dispersion = max(residual @ precision @ residual / max(len(weeks) - 1, 1), 1)
-    return float(estimate), float(dispersion / information)
+        estimate += float(np.clip(exposure @ precision @ residual / information, -reach, reach))
+    dispersion = max(float(residual @ precision @ residual) / max(len(weeks) - 1, 1), 1)
+    return estimate, dispersion / information

@@ -82,7 +82,7 @@ def _learn_seasons(
         weeks = np.flatnonzero((season == one) & (expected > 0))
         if one in fitted.seasons and mondays[weeks[-1]] <= np.datetime64(studied_to):
             continue
-        row = one - season[-1] - 1
+        row = one - int(season_year(given.grid.periods.starts[0]))
         coefficients[row] = 0
         without = expected[weeks] * np.exp(design[weeks] @ coefficients.mean(axis=1))
         estimate = estimate_coefficient(

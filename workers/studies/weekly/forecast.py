@@ -77,8 +77,10 @@ def with_forecast(
         *run.record.notes,
         _weather_note(record, found, day),
         _influenza_note(record, found, day),
-        *([indicator] if found.has_influenza else []),
     ]
+    # The parts of the excess may have named the indicator already, over more weeks.
+    if found.has_influenza and not any(n.startswith(indicator.split(",")[0]) for n in notes):
+        notes.append(indicator)
     if weeks.last_day > periods.last_day:
         notes.append(
             f"The run has no baseline for {year + 1}, so the forecast takes its expected deaths "
