@@ -19,11 +19,18 @@ LEVELS = {
     "cell": "A region's week, by age and sex",
 }
 
+WAVES = {
+    "Influenza of early 2015": ("2015-W01", "2015-W13"),
+    "Heat of July 2015": ("2015-W27", "2015-W31"),
+    "Influenza of early 2017": ("2017-W01", "2017-W08"),
+}
+
 
 @pytest.fixture(scope="module")
 def backtest(excesswatch, real_data, tmp_path_factory):
     url = f"sqlite:///{tmp_path_factory.mktemp('backtest') / 'real.db'}"
     excesswatch(url, "import", real_data / "regions")
+    excesswatch(url, "study", "summer", "--year", "2014")  # For the `learned` heat rule.
 
     @cache
     def run(years, *options):
@@ -109,3 +116,26 @@ def test_the_studies_find_little_where_nothing_happened(backtest, measured):
     measured("placebos", rows)
     totals = [row for row in placebos if row["figure"] == "excess deaths"]
     assert sum(row["false_findings"] for row in totals) <= 1
+
+
+def test_the_alert_rules_find_the_known_waves_and_little_else(backtest, measured):
+    alerts = backtest("2015-2019")["alerts"]
+    rows = [
+        {
+            "Heat rule": f"`{row['rule']}`",
+            "Alert days per summer and region": f"{row['days_per_summer']:.1f}",
+            "Share of heat deaths at 65+ on those days": f"{row['heat_deaths_covered']:.0%}",
+        }
+        for row in alerts["heat"]
+    ]
+    measured("heat-alerts", rows)
+    firsts = [alert["from"] for alert in alerts["excess"]["alerts"]]
+    waves = {name: sum(a <= week <= b for week in firsts) for name, (a, b) in WAVES.items()}
+    others, false = len(firsts) - sum(waves.values()), alerts["excess"]["false_alarms_per_year"]
+    counts = waves | {
+        "Other weeks of the five years": others,
+        "A year, on deaths drawn from the baseline, where each is false": f"{false:.1f}",
+    }
+    measured("excess-alerts", [{"Excess alerts": name, "Count": n} for name, n in counts.items()])
+    assert all(waves.values())
+    assert others <= 10

@@ -281,7 +281,7 @@ def test_the_receiver_in_the_docs_accepts_an_event_and_no_forgery(
     monkeypatch.setenv("WEBHOOK_SECRET", service.subscribe(receiver.url)["secret"])
     service.forecast(ZH=HOT)
     service.deliver()
-    page, example = (Path(__file__).parents[3] / "docs" / "alerts.md").read_text(), {}
+    page, example = (Path(__file__).parents[3] / "docs" / "webhooks.md").read_text(), {}
     exec(page.split("```python")[1].split("```")[0], example)
     client, (request,) = TestClient(example["app"]), receiver.requests
     bodies = (request.body, request.body, request.body.replace(b"ZH", b"BE"))

@@ -168,7 +168,7 @@ def test_after_a_restore_the_receiver_in_the_manual_holds_the_right_warnings(
     service, receiver, monkeypatch
 ):
     monkeypatch.setenv("WEBHOOK_SECRET", service.subscribe(receiver.url)["secret"])
-    page, example = (Path(__file__).parents[3] / "docs" / "alerts.md").read_text(), {}
+    page, example = (Path(__file__).parents[3] / "docs" / "webhooks.md").read_text(), {}
     exec(page.split("```python")[1].split("```")[0], example)
     subscriber, identifiers = TestClient(example["app"]), []
 
