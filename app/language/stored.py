@@ -1,8 +1,8 @@
 """Translate text that was written in English before its reader was known.
 
-A run's notes are stored as English sentences, and the API refuses in English. The catalogue
-`stored.po` holds them as templates, one sentence or phrase each. A text is matched against those,
-so that the notes of runs from earlier releases are translated too.
+A run's notes are stored as English sentences, and the API and the readers of files refuse in
+English. `stored.po` and `imports.po` hold them as templates, one sentence or phrase each. A text is
+matched against those, so that the notes of runs from earlier releases are translated too.
 
 What `{name}` matches is translated in its turn; `{name:word}` matches only text without spaces.
 What matches no template stays English.
@@ -13,13 +13,14 @@ from functools import cache
 from string import Formatter
 from typing import NamedTuple
 
-from app.language.catalogues import read_catalogue
+from app.language.catalogues import template_catalogue
 from app.results.reports import Language
 
 # A refusal may quote a user's text of any length; ours are shorter than this.
 _LONGEST_SENTENCE = 600
 _SENTENCE_END = re.compile(r"(?<=\.)(?<!\bSt\.) (?=[A-Z0-9`])")
 _NUMBER = re.compile(r"[+-]?\d{1,3}(,\d{3})*(\.\d+)?%?")
+_QUOTED = re.compile(r"(?<!\w)'[^']*'(?!\w)")
 
 
 class _Template(NamedTuple):
@@ -43,7 +44,7 @@ def _template(english: str, translation: str) -> _Template:
 @cache
 def _templates(language: Language) -> list[_Template]:
     """The most specific come first."""
-    templates = (_template(*entry) for entry in read_catalogue(language, "stored.po").items())
+    templates = (_template(*entry) for entry in template_catalogue(language).items())
     return sorted(templates, key=lambda template: -sum(map(len, template.fixed_words)))
 
 
@@ -60,5 +61,7 @@ def translate_stored(text: str, language: Language, separators: dict[int, str]) 
 
     if language == "en":
         return text
-    sentences = _SENTENCE_END.split(text)
-    return " ".join(s if len(s) > _LONGEST_SENTENCE else translate(s) for s in sentences)
+    # A user's text is in quotes. With its spaces hidden, no template can match a part of it.
+    sentences = _SENTENCE_END.split(_QUOTED.sub(lambda m: m[0].replace(" ", "\0"), text))
+    translated = (s if len(s) > _LONGEST_SENTENCE else translate(s) for s in sentences)
+    return " ".join(translated).replace("\0", " ")

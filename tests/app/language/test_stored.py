@@ -2,15 +2,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from app.language.catalogues import read_catalogue
+from app.language.catalogues import template_catalogue
 from app.language.translator import LANGUAGES, Translator, preferred_language
 from tests.app.language.test_translator import placeholders
 
 
 @pytest.mark.parametrize("language", ["de", "fr", "it"])
 def test_every_template_is_translated_with_its_placeholders(language):
-    translated = read_catalogue(language, "stored.po")
-    assert translated.keys() == read_catalogue("de", "stored.po").keys()
+    translated = template_catalogue(language)
+    assert translated.keys() == template_catalogue("de").keys()
     for english, text in translated.items():
         assert placeholders(text) == placeholders(english), english
 
