@@ -20,6 +20,7 @@ from app.store.tables.parts import part_draws, part_layouts
 from app.store.tables.runs import runs
 
 PARTS = ("heat", "cold", "influenza", "covid")
+SHARED_OUT = "shared_out"
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ class PartLayout:
     bands: list[int]
     """Each stratum's position in `deviations`; empty if no part is known, and nothing stored."""
     reasons: dict[str, str]
-    """For each part, why a cell may lack it."""
+    """For each part, why a cell may lack it; under `SHARED_OUT`, a caveat for single strata."""
 
 
 def save_parts(

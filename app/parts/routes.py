@@ -47,7 +47,7 @@ class ExcessParts(GroupedRow):
         description="The parts, separated by commas, that only some cells of the sum have.",
         examples=[None],
     )
-    note: str | None = Field(description="Why any part is null or partial.", examples=[None])
+    note: str | None = Field(description="Why any part is null, partial or rough.", examples=[None])
 
 
 @router.get("/v1/excess/parts", response_model=Table[ExcessParts], responses=AS_CSV_OR_MAP)

@@ -7,7 +7,7 @@ import numpy as np
 from sqlalchemy import Connection
 
 from app.errors import ParameterError
-from app.parts.queries import PARTS, PartLayout, load_layout, load_parts
+from app.parts.queries import PARTS, SHARED_OUT, PartLayout, load_layout, load_parts
 from app.results.estimate import sum_periods
 from app.results.excess import DrawsGoneError, select_in
 from app.results.filters import Filters
@@ -70,7 +70,7 @@ def _figures(
         )
         for row, period, incomplete, counts in zip(rows, periods, complete, known, strict=True):
             share = counts / (len(period.members) * len(areas) * len(strata.members))
-            row |= {"complete": not incomplete, **_gaps(row, layout, share)}
+            row |= {"complete": not incomplete, **_gaps(row, layout, share, strata)}
         yield rows
 
 
@@ -110,12 +110,15 @@ def _estimates(total: Tally, layout: PartLayout, strata: Group) -> dict[str, Flo
     return columns
 
 
-def _gaps(row: Row, layout: PartLayout, share_known: Floats) -> Row:
+def _gaps(row: Row, layout: PartLayout, share_known: Floats, strata: Group) -> Row:
     """Name the parts that only some cells have, and say why any part is lacking."""
     if row["excess"] is None:
         return {"partial": None, "note": "Some deaths of this sum are unknown."}
     lacking = [part for part, share in zip(PARTS, share_known, strict=True) if share < 1]
+    notes = [layout.reasons[part] for part in lacking]
+    if row["covid"] and len(strata.members) < len(layout.bands) and SHARED_OUT in layout.reasons:
+        notes.append(layout.reasons[SHARED_OUT])
     return {
         "partial": ",".join(part for part in lacking if row[part] is not None) or None,
-        "note": " ".join(dict.fromkeys(layout.reasons[part] for part in lacking)) or None,
+        "note": " ".join(dict.fromkeys(notes)) or None,
     }

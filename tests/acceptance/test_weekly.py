@@ -14,16 +14,22 @@ from app.pages.sections.weekly import Weekly
 from app.settings import Settings
 from app.store.tables.runs import fits
 from tests.acceptance.service import Service
+from tests.figures import interval
 from workers.alerts.evaluation import replay_alerts
 from workers.reporting import open_client
 
 pytestmark = pytest.mark.slow
 
+EARLIER_STUDY = ("attribution", "--years", "2000-2014")
+"""It ends before the years that are run, as it does for a live run."""
+
 
 @pytest.fixture(scope="module")
 def regions(excesswatch, region_files, real_data, tmp_path_factory):
     url = f"sqlite:///{tmp_path_factory.mktemp('regions') / 'real.db'}"
-    return Service(excesswatch, url, *region_files(65), real_data / "influenza/ili.csv.gz")
+    service = Service(excesswatch, url, *region_files(65), real_data / "influenza/ili.csv.gz")
+    service.study(*EARLIER_STUDY)
+    return service
 
 
 @pytest.fixture(scope="module")
@@ -63,6 +69,7 @@ def test_postgresql_gives_the_same_numbers(
     )
     with regions.database.read() as source, other.database.write() as target:
         target.execute(insert(fits), source.execute(select(fits)).mappings().all())
+    other.study(*EARLIER_STUDY)
     run = other.run("--years", "2020-2022")
     assert other.cached_fits() == regions.cached_fits()
     for route, query in (
@@ -70,6 +77,8 @@ def test_postgresql_gives_the_same_numbers(
         ("excess", "by=month,sex&area=CH01&area=CH07&age=65+"),
         ("fso-monitor", "by=week,area"),
         ("validation", ""),
+        ("excess/parts", "by=week"),
+        ("excess/parts", "by=season,age&area=CH01&area=CH07"),
         ("forecast", "by=week,area"),
         ("forecast", "by=total&area=CH01&area=CH07"),
     ):
@@ -111,6 +120,55 @@ def test_forecasts_beat_the_baseline_and_the_last_week(regions, quiet_years, mea
             assert np.less(mae[level, "deaths_only"], mae[level, rival]).all()
     assert set(scores.loc["country week", "cells"]) == {261}
     assert np.less_equal(mae["country week", "forecast"], [40, 45, 50, 54]).all()
+
+
+def test_weather_and_influenza_explain_a_third_of_the_weekly_excess(regions, quiet_years, measured):
+    weeks = regions.table(quiet_years, "age=65+", "excess/parts")
+    left = {
+        "The excess": weeks["excess"],
+        "Less heat and cold": weeks["excess"] - weeks["heat"] - weeks["cold"],
+        "**Less influenza too: the unexplained rest**": weeks["unexplained"],
+    }
+    rows = [{"Deaths a week": k, "Mean size": f"{v.abs().mean():.1f}"} for k, v in left.items()]
+    measured("parts", rows)
+    assert len(weeks) == weeks["unexplained"].count() == 261
+    assert weeks["unexplained"].abs().mean() <= 40
+
+
+def test_known_waves_are_linked_to_their_cause(regions, quiet_years, pandemic_years, measured):
+    rows = []
+    for run, first, last, cause in (
+        (quiet_years, "2015-W02", "2015-W12", "influenza"),
+        (quiet_years, "2015-W27", "2015-W33", "heat"),
+        (quiet_years, "2016-W51", "2017-W06", "influenza"),
+        (pandemic_years, "2020-W43", "2021-W04", "covid"),
+    ):
+        query = f"age=65+&by=total&from={first}&to={last}"
+        row = regions.table(run, query, "excess/parts").iloc[0]
+        name = "COVID-19" if cause == "covid" else cause
+        rows.append(
+            {"Wave": f"{first} to {last}", "Excess": interval(row, "excess")}
+            | {"Largest part": name, "Its deaths": interval(row, cause)}
+        )
+        assert row[f"{cause}_lower"] > 0
+        assert row[cause] == row[["heat", "cold", "influenza", "covid"]].dropna().max()
+        assert row["excess"] / 2 < row[cause] < row["excess_upper"]
+    measured("parts-waves", rows)
+
+
+def test_in_the_pandemic_covid_is_the_reported_deaths_and_influenza_is_unknown(
+    regions, pandemic_years, real_data
+):
+    reported = pd.read_csv(real_data / "regions/covid.csv")
+    in_2021 = reported["covid_deaths"][reported["date"].between("2021-01-04", "2022-01-02")].sum()
+    years = regions.table(pandemic_years, "by=year", "excess/parts").set_index("year")
+    assert years["covid"][2021] == pytest.approx(in_2021, rel=0.001)
+    assert np.isnan(years["influenza"][2021])
+    assert "outside a shock period" in years["note"][2021]
+    assert years["partial"][2020] == years["partial"][2022] == "influenza"
+    young = regions.table(pandemic_years, "by=year&age=0-64", "excess/parts")
+    assert young["note"].str.contains("shared out like the expected deaths").all()
+    assert not years["note"].str.contains("shared out").any()
 
 
 def test_cells_and_years_are_calibrated_too(regions, quiet_years):

@@ -19,6 +19,8 @@ class CovidPart:
     relative: Floats
     """(band, draw): draws over their mean."""
     notes: list[str]
+    is_shared_out: bool = False
+    """Whether some strata's deaths are only their share of a larger group's."""
 
 
 def covid_part(given: PartInputs, study: Attribution | None, bands: Sequence[Band]) -> CovidPart:
@@ -26,7 +28,8 @@ def covid_part(given: PartInputs, study: Attribution | None, bands: Sequence[Ban
     expected, usual, strata = given.expected, given.usual, given.grid.strata
     mean, relative = np.full(expected.shape, np.nan), np.ones((len(bands), DRAWS))
 
-    def fill(reported: Floats, members: list[int]) -> None:
+    def fill(reported: Floats, members: list[int]) -> bool:
+        """Give these strata the deaths where they have none; return whether any were split."""
         trained = np.nan_to_num(reported)
         trained[given.in_shock] = np.nan
         beyond = reported[usual.target] - np.nan_to_num(usual.mean(trained))
@@ -34,13 +37,15 @@ def covid_part(given: PartInputs, study: Attribution | None, bands: Sequence[Ban
         share = own / own.sum(axis=2, keepdims=True).clip(1e-12)
         known = mean[..., members]
         mean[..., members] = np.where(np.isnan(known), beyond[..., None] * share, known)
+        return len(members) > 1 and bool((np.isnan(known).any(axis=2) & (beyond > 0)).any())
 
     if not given.snapshot.layouts("covid_deaths"):
         return CovidPart(mean, relative, [])
     reported = reported_covid_deaths(given.snapshot, given.grid)
+    split = []
     if study and (factors := _factors(study, bands)):
         for band, factor, own in zip(bands, factors, relative, strict=True):
-            fill(reported * factor.mean(), band.strata)
+            split.append(fill(reported * factor.mean(), band.strata))
             np.divide(factor, factor.mean(), out=own, where=factor.mean() > 0)
         note = (
             f"The COVID-19 part counts {np.sum(factors, axis=0).mean():.2f} deaths for each "
@@ -49,14 +54,11 @@ def covid_part(given: PartInputs, study: Attribution | None, bands: Sequence[Ban
     else:
         for cube in reversed(given.covid):
             for column, stratum in enumerate(cube.grid.strata.each):
-                fill(cube.values[..., column], strata.select(*stratum) or [])
+                split.append(fill(cube.values[..., column], strata.select(*stratum) or []))
         if strata.select():
-            fill(reported, list(range(len(strata))))
-        note = (
-            "The COVID-19 part counts the reported deaths one for one. Where they have no age or "
-            "sex, they are shared out like the expected deaths."
-        )
-    return CovidPart(mean, relative, [note] if np.nan_to_num(mean).any() else [])
+            split.append(fill(reported, list(range(len(strata)))))
+        note = "The COVID-19 part counts the reported deaths one for one."
+    return CovidPart(mean, relative, [note] if np.nan_to_num(mean).any() else [], any(split))
 
 
 def _factors(study: Attribution, bands: Sequence[Band]) -> list[Floats]:

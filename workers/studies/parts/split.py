@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 
 from app.inputs.snapshot import Snapshot
 from app.inputs.stored_tables import HISTORY_DELAY_DAYS
-from app.parts.queries import PARTS, PartLayout, save_parts
+from app.parts.queries import PARTS, SHARED_OUT, PartLayout, save_parts
 from app.results.findings import FinishedRun
 from app.results.frame import Frame
 from app.results.prepare import Spool
@@ -27,6 +27,11 @@ from workers.studies.parts.covid import CovidPart, covid_part
 from workers.studies.parts.influenza import add_influenza
 from workers.studies.parts.inputs import PartInputs, part_inputs
 from workers.studies.parts.temperature import add_temperature
+
+_SHARED_OUT_NOTE = (
+    "COVID-19 deaths that are not known by age or sex are shared out like the expected deaths. "
+    "That is rough, and no interval allows for it."
+)
 
 
 def with_parts(
@@ -54,6 +59,9 @@ def with_parts(
             notes += covid.notes
             band_of = {stratum: b for b, band in enumerate(bands) for stratum in band.strata}
             layout = replace(layout, bands=[band_of[stratum] for stratum in sorted(band_of)])
+            if covid.is_shared_out:
+                layout.reasons[SHARED_OUT] = _SHARED_OUT_NOTE
+                notes.append(_SHARED_OUT_NOTE)
             _sum_up(run.frame, given, bands, covid, spool)
 
     def save(db: Connection, run_id: int) -> None:
