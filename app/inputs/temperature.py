@@ -88,6 +88,12 @@ def area_temperature(
     for other in measured:
         if other is not lead:
             bias_c = weather.seasonal_bias(span, lead.values, other.values)
+            if (
+                other.origin._replace(level=lead.origin.level) == lead.origin
+                and not other.is_repeated
+            ):
+                # One table may mix levels. An area that only this level has needs no correction.
+                bias_c[:, np.isnan(lead.values).all(axis=0)] = 0
             biases_c.setdefault(other.origin._replace(grain="day"), bias_c)
             notes += _join(values, other.values, bias_c, wanted, f"Temperature from {other.origin}")
 

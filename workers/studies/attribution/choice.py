@@ -9,7 +9,7 @@ import numpy as np
 from app import wording
 from app.errors import ParameterError, UserError
 from app.geography.profile import home
-from app.geography.tree import LEVELS
+from app.geography.tree import LEVELS, Geography
 from app.inputs.bands import extent, recut
 from app.inputs.cube import Cube
 from app.inputs.layout import Layout
@@ -100,8 +100,23 @@ def _candidates(
     grains = {options.grain or layout.grain for layout in layouts}
     for level, grain in product(sorted(levels, key=LEVELS.index, reverse=True), sorted(grains)):
         if tables := [layout for layout in layouts if can_give(layout, level, grain)]:
+            others = [layout for layout in layouts if can_give(layout, None, grain)]
+            tables += _undivided(snapshot.geography, others, tables)
             grid = covering_grid(snapshot, tables, people, years, level, grain)
             yield snapshot.cube("deaths", grid)
+
+
+def _undivided(
+    geography: Geography, layouts: Sequence[Layout], finer: Sequence[Layout]
+) -> list[Layout]:
+    """Return the tables of larger areas that `finer` lacks, like an island among provinces."""
+    held = {up for layout in finer for area in layout.areas for up in geography.lineage(area)}
+    return [
+        layout
+        for layout in layouts
+        if held.isdisjoint(layout.areas)
+        and all(geography.areas[a].parent in held for a in layout.areas)
+    ]
 
 
 def _by_age(snapshot: Snapshot, deaths: Cube) -> Cube:
