@@ -1,12 +1,13 @@
 """From relative risks to attributable deaths."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.sparse import csr_array
 
-from models.arrays import Bools, Floats, Ints
+from models.arrays import Floats, Ints
 from models.attribution.curve import Curve
 from models.attribution.influenza import Influenza
 
@@ -47,30 +48,43 @@ def temperature_deaths(
 
     This is the forward perspective, as in Gasparrini et al. (2015). `deaths` is (period,), NaN
     where unknown, and is spread evenly over a period's steps; `temp_c` is (step,).
+
+    The mean counts from the MMT of the mean curve. But the true MMT is unknown, and the further it
+    lies from an end of the curve, the more days and the more error that end has. So each draw
+    departs from the mean as it does when counted from another draw's MMT.
     """
     steps = len(temp_c) // len(deaths)
     by_step = np.repeat(deaths / steps, steps)
     # Risks are computed once for each tenth of a degree, not for each day.
     grid_c, place = np.unique(np.nan_to_num(temp_c).round(1), return_inverse=True)
-    period = np.arange(len(temp_c)) // steps
+    period, is_known = np.arange(len(temp_c)) // steps, np.isfinite(temp_c)
+    sloped = replace(curve, coefficients=curve.coefficients[:, ~curve.is_flat])
+    other_mmt_c = np.roll(curve.mmt_draws_c, 1)
 
-    def up_to(last_lag: int, **causes: Bools) -> dict[str, Floats]:
-        share, at_risk = 1 - np.exp(-curve.log_risk(grid_c, last_lag)), _ahead(by_step, last_lag)
-        shape = len(deaths), len(grid_c)
-        return {
-            name: sums @ csr_array((at_risk * counted, (period, place)), shape) @ share
-            for name, counted in causes.items()
-        }
+    def due(side: int, last_lag: int, beyond_c: float = np.nan) -> Floats:
+        """`side` is 1 for heat and -1 for cold."""
+        is_usual = side * (grid_c - curve.mmt_c) > 0
+        counted = side * (grid_c[:, None] - other_mmt_c) > 0
+        rows = (is_usual | counted.any(axis=1)) & ~(side * (grid_c - beyond_c) <= 0)
+        counted, spared = counted[rows], np.exp(-sloped.log_risk(grid_c[rows], last_lag))
+        mean = (1 - spared).sum(axis=1) * is_usual[rows] / max(len(other_mmt_c), 1)
+        spared *= counted * np.exp(sloped.log_risk_of_each(other_mmt_c, last_lag))
+        centre = spared.sum(axis=1) / counted.sum(axis=1).clip(1)
+        at_risk = _ahead(by_step, last_lag) * is_known
+        weights = sums @ csr_array((at_risk, (period, place)), (len(deaths), len(grid_c)))
+        found = np.zeros((sums.shape[0], len(curve.is_flat)))
+        share = mean[:, None] + counted * centre[:, None] - spared
+        found[:, ~curve.is_flat] = weights[:, rows] @ share
+        return found
 
-    is_hot, is_cold = temp_c > curve.mmt_c, temp_c < curve.mmt_c
     coldest_c, hottest_c = curve.basis.temperature(_EXTREME_PERCENTILES)
-    return up_to(_EARLY_DAYS // curve.step_days, early_heat_deaths=is_hot) | up_to(
-        curve.lags,
-        heat_deaths=is_hot,
-        cold_deaths=is_cold,
-        extreme_heat_deaths=is_hot & (temp_c > hottest_c),
-        extreme_cold_deaths=is_cold & (temp_c < coldest_c),
-    )
+    return {
+        "heat_deaths": due(1, curve.lags),
+        "cold_deaths": due(-1, curve.lags),
+        "early_heat_deaths": due(1, _EARLY_DAYS // curve.step_days),
+        "extreme_heat_deaths": due(1, curve.lags, hottest_c),
+        "extreme_cold_deaths": due(-1, curve.lags, coldest_c),
+    }
 
 
 def _ahead(deaths: Floats, last_lag: int) -> Floats:

@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from models.arrays import Floats
+from models.arrays import Bools, Floats
 from models.attribution.basis import KNOT_PERCENTILES, LAG_DAYS, CrossBasis, lag_basis
 
 MMT_PERCENTILES = np.arange(2, 199) / 2
@@ -27,7 +27,7 @@ class Curve:
     @classmethod
     def of(cls, basis: CrossBasis, coefficients: Floats) -> Self:
         """Return the curve that is centred on the minimum of its mean."""
-        return cls(basis, coefficients, cls(basis, coefficients, 0.0).mean().mmt_draws_c.item())
+        return cls(basis, coefficients, cls(basis, coefficients, 0.0).mean()._minima_c().item())
 
     @property
     def step_days(self) -> int:
@@ -45,10 +45,18 @@ class Curve:
         return replace(self, coefficients=self.coefficients[:, :draws])
 
     @cached_property
+    def is_flat(self) -> Bools:
+        """(draw,): where temperature has no effect."""
+        return np.asarray(~self.coefficients.any(axis=0))
+
+    def _minima_c(self) -> Floats:
+        searched_c = self.basis.temperature(MMT_PERCENTILES)
+        return searched_c[self.log_risk(searched_c).argmin(axis=0)]
+
+    @property
     def mmt_draws_c(self) -> Floats:
         """The MMT of each draw that is not flat. They give the interval of `mmt_c`."""
-        searched_c = self.basis.temperature(MMT_PERCENTILES)
-        return searched_c[self.log_risk(searched_c).argmin(axis=0)][self.coefficients.any(axis=0)]
+        return self._minima_c()[~self.is_flat]
 
     @property
     def mmt_bound(self) -> str | None:
@@ -59,8 +67,8 @@ class Curve:
     @cached_property
     def _by_lag(self) -> Floats:
         """(lag, j, draw): the coefficients of the temperature spline at each lag."""
-        columns = lag_basis(self.step_days)
-        coefficients = self.coefficients.reshape(len(KNOT_PERCENTILES), columns.shape[1], -1)
+        columns, draws = lag_basis(self.step_days), self.coefficients.shape[1]
+        coefficients = self.coefficients.reshape(len(KNOT_PERCENTILES), columns.shape[1], draws)
         return (columns @ coefficients).swapaxes(0, 1)
 
     def _centred(self, temp_c: Floats) -> Floats:
@@ -70,8 +78,12 @@ class Curve:
         """Return the log risk of one step at each temperature, summed over lags: (temp, draw)."""
         return self._centred(temp_c) @ self._by_lag[: last_lag + 1].sum(axis=0)
 
+    def log_risk_of_each(self, temp_c: Floats, last_lag: int) -> Floats:
+        """Return the same at one temperature for each draw, shape (draw,)."""
+        return np.sum(self._centred(temp_c).T * self._by_lag[: last_lag + 1].sum(axis=0), axis=0)
+
     def log_risk_by_lag(self, temp_c: Floats) -> Floats:
-        """Return the same for each lag, shape (lag, temp, draw)."""
+        """Return the log risk at each lag, shape (lag, temp, draw)."""
         return self._centred(temp_c) @ self._by_lag
 
     def log_risks(self, temp_c: Floats) -> tuple[Floats, Floats]:

@@ -78,8 +78,7 @@ def fit_attribution(
         (posterior,) = fit([declare(likelihoods, fields, own_seed)], f"curves {label}".strip())
         draws, fits = area_coefficients(posterior, fields), fits + 1
         likelihoods, moved = _step(areas, draws.mean(axis=2), by_season)
-    noise = np.random.default_rng(seed).standard_normal((len(series.periods), draws.shape[2]))
-    error = shared_error(series, areas, _total(likelihoods).information, noise)
+    error = shared_error(series, areas, _total(likelihoods).information, draws.shape[2], seed)
     draws += error - error.mean(axis=1, keepdims=True)
 
     rng, influenza = np.random.default_rng(own_seed), None
@@ -88,7 +87,9 @@ def fit_attribution(
         influenza = pool_seasons(lag_weights, seasons, free, _LARGE_WAVE / peak, rng)
         draws = _given(draws, free, influenza.coefficients)
     p_flat = probability_flat(draws[:, :curve_size].mean(axis=0))
-    curves = draws[:, :curve_size] * (rng.random(draws.shape[2]) >= p_flat)
+    # A doubtful curve is mostly noise, so its mean is shrunk; its spread stays.
+    curves = draws[:, :curve_size] - p_flat * draws[:, :curve_size].mean(axis=2, keepdims=True)
+    curves *= rng.random(draws.shape[2]) >= p_flat
     return FittedAttribution(
         [Curve.of(basis, own) for basis, own in zip(series.bases, curves, strict=True)],
         p_flat,

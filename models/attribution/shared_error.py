@@ -17,20 +17,22 @@ from models.attribution.regression import AreaRegression
 from models.attribution.series import Series
 from models.periods import year_fraction
 
-_FIRST_BAND = 16
+_FIRST_BAND = 8
 """The frequencies in the lowest band of the spectrum; each further band has twice as many."""
+_SIMULATED = 100
 _LEAST_VARIANCE = 0.2
 """No time of year has less than this share of the mean variance."""
 
 
 def shared_error(
-    series: Series, areas: Sequence[AreaRegression], information: Floats, noise: Floats
+    series: Series, areas: Sequence[AreaRegression], information: Floats, draws: int, seed: int
 ) -> Floats:
     """Return draws of the error in the shared coefficients, shape (coefficient, draw).
 
-    `information` is that of all areas, and `noise` (period, draw) is standard normal.
+    `information` is that of all areas. Fits with one `seed` get the same shocks.
     """
-    count = len(noise)
+    count, rng = len(series.periods), np.random.default_rng(seed)
+    noise = rng.standard_normal((count, draws))
     residuals, variances = np.zeros(count), np.zeros(count)
     sensitivity = np.zeros((count, len(information)))
     for area in areas:
@@ -43,13 +45,25 @@ def shared_error(
 
     # As with degrees of freedom, each frequency counts by the part that the fit has left free.
     fitted = np.hstack([series.time_spline, series.calendar, sensitivity]) * is_known[:, None]
-    taken = np.sum(np.abs(rfft(orth(fitted), axis=0)) ** 2, axis=1)
+    fitted = orth(fitted)
+    taken = np.sum(np.abs(rfft(fitted, axis=0)) ** 2, axis=1)
     surplus = _surplus(np.abs(spectrum) ** 2 / count, (is_known.sum() - taken) / count)
 
-    shock = irfft(spectrum * surplus / (1 + surplus), count)
-    sensitivity *= _seasonal_sd(shock, year_fraction(series.periods.middles))[:, None]
-    filtered = irfft(rfft(sensitivity, axis=0) * np.sqrt(surplus)[:, None], count, axis=0)
-    return np.linalg.solve(information, filtered.T @ noise)
+    # The fit absorbs more of a shock in winter, so residuals are held against those that it would
+    # leave of shocks of one size all year.
+    even = _filtered(noise[:, :_SIMULATED], np.sqrt(1 + surplus)) * is_known[:, None]
+    left = np.column_stack([residuals * scale, even - fitted @ (fitted.T @ even)])
+    squares = _filtered(left, surplus / (1 + surplus)) ** 2
+    time_of_year = year_fraction(series.periods.middles)
+    sensitivity *= _seasonal_sd(squares[:, 0], squares[:, 1:].mean(axis=1), time_of_year)[:, None]
+    # The spectrum is itself an estimate, so the error is Student's t.
+    spread = np.sqrt(2 * _FIRST_BAND / rng.chisquare(2 * _FIRST_BAND, draws))
+    return np.linalg.solve(information, _filtered(sensitivity, np.sqrt(surplus)).T @ noise) * spread
+
+
+def _filtered(values: Floats, gain: Floats) -> Floats:
+    """Multiply each frequency of (period, column) by its gain."""
+    return irfft(rfft(values, axis=0) * gain[:, None], len(values), axis=0)
 
 
 def _surplus(power: Floats, free: Floats) -> Floats:
@@ -60,9 +74,10 @@ def _surplus(power: Floats, free: Floats) -> Floats:
     return (np.bincount(band, power) / np.bincount(band, free).clip(min=1) - 1).clip(min=0)[band]
 
 
-def _seasonal_sd(shock: Floats, time_of_year: Floats) -> Floats:
-    """Return each period's sd over the mean one, from a yearly harmonic in the variance."""
+def _seasonal_sd(squares: Floats, expected: Floats, time_of_year: Floats) -> Floats:
+    """Return each period's sd over the mean one, from a yearly harmonic in squares / expected."""
     angle = 2 * np.pi * time_of_year
     harmonic = np.column_stack([np.sin(angle), np.cos(angle)])
-    relative = shock**2 / max(np.mean(shock**2), 1e-12) - 1
-    return np.sqrt((1 + harmonic @ np.linalg.lstsq(harmonic, relative)[0]).clip(_LEAST_VARIANCE))
+    squares, expected = (values / max(values.mean(), 1e-12) for values in (squares, expected))
+    swing = np.linalg.lstsq(harmonic * expected[:, None], squares - expected)[0]
+    return np.sqrt((1 + harmonic @ swing).clip(_LEAST_VARIANCE))

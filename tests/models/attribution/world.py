@@ -51,10 +51,13 @@ class World:
         )
 
     def with_unrelated_exposures(self, how, seed=0):
-        """`shifted` takes the weather and influenza of two years on; `shuffled` mixes the weeks."""
+        """`shuffled` mixes the weeks. `shifted` takes the weather of two years before.
+
+        Influenza moves half a year further, since any winter's wave overlaps the true one.
+        """
         weeks = self.temp_c.reshape(-1, 7, self.temp_c.shape[1])
         if how == "shifted":
-            weeks, ili = np.roll(weeks, 104, axis=0), np.roll(self.ili, 104)
+            weeks, ili = np.roll(weeks, 104, axis=0), np.roll(self.ili, 130)
         else:
             weeks, ili = map(np.random.default_rng(seed).permutation, (weeks, self.ili))
         return replace(self, temp_c=weeks.reshape(self.temp_c.shape), ili=ili)
@@ -68,7 +71,17 @@ def _over_lags(log_risk, weights):
     return lfilter(weights, 1, log_risk, axis=0)[21:]
 
 
-def simulate(seed, years=8, areas=5, heat=1.0, cold=1.0, influenza=1.0, displaced=0.0, adapted=0.0):
+def simulate(
+    seed,
+    years=8,
+    areas=5,
+    heat=1.0,
+    cold=1.0,
+    influenza=1.0,
+    displaced=0.0,
+    adapted=0.0,
+    shock_sd=0.02,
+):
     """`displaced` is the share of heat deaths that are missing again from day 4 to day 21.
 
     `adapted` is the share of the heat effect that is gone in the second half of the years.
@@ -98,7 +111,7 @@ def simulate(seed, years=8, areas=5, heat=1.0, cold=1.0, influenza=1.0, displace
     by_influenza = (lagged(deadly) @ [0.5, 0.3, 0.2]).repeat(7)[:, None] * size
 
     trend = -0.01 * np.arange(len(days))[:, None] / 365
-    shock = _ar1(rng, (len(days), 1), 0.93, 0.02)
+    shock = _ar1(rng, (len(days), 1), 0.93, shock_sd)
     others = size * np.exp(0.04 * winter[21:] + trend + shock + risk["heat"] + risk["cold"])
     truth = {f"{cause}_deaths": others * (1 - np.exp(-log)) for cause, log in risk.items()}
     deaths = rng.poisson((others + by_influenza) * rng.gamma(200, 1 / 200, others.shape))
