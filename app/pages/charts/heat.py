@@ -7,7 +7,7 @@ from math import floor
 
 from app.language.translator import Translator
 from app.pages.charts.plot import Plot, ticks
-from app.pages.charts.series import column, interval_side
+from app.pages.charts.series import interval_side
 from app.pages.marks import (
     BAND,
     DIVERGING,
@@ -106,8 +106,10 @@ def definitions_chart(say: Translator, rows: Sequence[Row], thresholds: Sequence
     return drawing
 
 
-def curve_chart(say: Translator, rows: Sequence[Row], tooltips: Sequence[str]) -> Drawing:
-    xs = [row["temp_c"] for row in rows]
+def curve_chart(
+    say: Translator, rows: Sequence[Row], tooltips: Sequence[str], by_lag: bool = False
+) -> Drawing:
+    xs = [row["lag" if by_lag else "temp_c"] for row in rows]
     middle, lower, upper = (
         [row[f"relative_risk{end}"] - 1 for row in rows] for end in ("", "_lower", "_upper")
     )
@@ -119,17 +121,17 @@ def curve_chart(say: Translator, rows: Sequence[Row], tooltips: Sequence[str]) -
     plot.band(xs, lower, upper, BAND)
     plot.level(0)
     plot.line(xs, middle, LOW)
-    for tick in ticks(column(rows, "temp_c"), least_step=1)[0]:
+    for tick in ticks(xs, least_step=1)[0]:
         if xs[0] <= tick <= xs[-1]:
-            plot.mark(tick, say.celsius(tick, 0))
+            plot.mark(tick, say("Day {lag}", lag=round(tick)) if by_lag else say.celsius(tick, 0))
     plot.drawing.keys.append(LegendKey(say("Risk of death, with 95% interval"), "line", LOW, BAND))
-    if seen := [row["temp_c"] for row in rows if not row["extrapolated"]]:
+    if seen := [x for x, row in zip(xs, rows, strict=True) if not row["extrapolated"]]:
         beyond = [(a, b) for a, b in ((xs[0], seen[0]), (seen[-1], xs[-1])) if a < b]
         for left, right in beyond:
             plot.strip(left, right, SHADE)
         if beyond:
             plot.drawing.keys.append(LegendKey(say("Beyond the temperatures seen"), "box", SHADE))
-    step = (xs[-1] - xs[0]) / max(len(xs) - 1, 1) / 2
-    for x, tooltip in zip(xs, tooltips, strict=True):
-        plot.strip(max(x - step, xs[0]), min(x + step, xs[-1]), tooltip=tooltip)
+    edges = [xs[0], *((a + b) / 2 for a, b in pairwise(xs)), xs[-1]]
+    for (left, right), tooltip in zip(pairwise(edges), tooltips, strict=True):
+        plot.strip(left, right, tooltip=tooltip)
     return plot.drawing

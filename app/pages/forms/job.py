@@ -13,7 +13,7 @@ from app.results.rows import Row
 
 _REFRESH_SECONDS = 2
 # The page that shows each kind of run; the overview shows the others.
-_RESULT_PAGES = {"summer": "heat", "heat": "heat", "pandemic": "pandemic"}
+_RESULT_PAGES = {"summer": "heat", "heat": "heat", "attribution": "heat", "pandemic": "pandemic"}
 
 
 def _job(context: Context) -> Row:

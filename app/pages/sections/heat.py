@@ -7,6 +7,7 @@ from app.errors import ParameterError
 from app.pages.blocks import Block, Form, Notice, Section
 from app.pages.context import Context, refusal
 from app.pages.sections import choices, outlook
+from app.pages.sections.attribution import attribution_section
 from app.pages.sections.heat_curves import curves_section, heat_so_far
 from app.pages.sections.summer import heatwaves_section
 from app.pages.sections.tolls import tolls_table
@@ -17,9 +18,9 @@ from app.results.selection import resolve_areas
 
 def heat_page(context: Context) -> list[Block]:
     say, api, name = context.say, context.api, context.query.get("area")
-    summer, curves = api.run("summer"), api.run("heat")
+    summer, curves, all_year = map(api.run, ("summer", "heat", "attribution"))
     form: list[Block] = []
-    if study := curves or summer:
+    if study := curves or summer or all_year:
         ages = [choices.age_field(context, summer)] if summer else []
         form = [Form([choices.area_field(context, study), *ages], "studies")]
     try:
@@ -35,6 +36,7 @@ def heat_page(context: Context) -> list[Block]:
         *([Section(say("What past summers show"), form)] if form else []),
         *_within(context, summer, area, heatwaves_section),
         *_within(context, curves, area, curves_section),
+        *_within(context, all_year, area, attribution_section),
     ]
 
 

@@ -12,6 +12,7 @@ from workers.ingest.importing import import_file
 from workers.jobs.attempt import Worker
 from workers.jobs.execute import execute
 from workers.jobs.runs import last_settled_summer
+from workers.studies.attribution import study as attribution_study
 from workers.studies.heat_curves import study as heat_study
 
 
@@ -52,6 +53,13 @@ def test_each_study_runs_once_the_data_allow_and_again_each_autumn(plan, databas
     monkeypatch.setattr(heat_study, "has_enough_data", lambda _snapshot: True)
     assert plan(83)[1:] == plan(90)[1:] == [("heat", None)]
     assert plan(100)[2:] == [("summer", "2021"), ("heat", None)]
+
+
+@pytest.mark.slow
+def test_attribution_runs_once_a_year(plan, monkeypatch):
+    monkeypatch.setattr(attribution_study, "has_enough_data", lambda *_: True)
+    assert plan(81) == plan(90) == [("attribution", None)]
+    assert plan(100) == [("attribution", None)] * 2
 
 
 @pytest.mark.slow
