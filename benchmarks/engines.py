@@ -23,6 +23,7 @@ from benchmarks.members import Case, break_case, sparse_case, summer_case, weekl
 from models.convergence import AMPLE_ESS, Mixing
 from models.latent import laplace
 from models.latent.model import Problem
+from models.latent.system import analysed
 from models.nuts import engine as nuts
 from models.nuts.data import Layout
 from models.nuts.sampler import Effort
@@ -41,8 +42,12 @@ def _timed(work: Callable[[], T]) -> tuple[float, T]:
 
 
 def _time_laplace(problem: Problem) -> float:
-    """Return the mean of a few fits in a row, as a run makes them."""
-    return _timed(lambda: [laplace.fit(problem) for _ in range(_FITS)])[0] / _FITS
+    """Return the mean of a few fits. Unlike a run's strata, they do not share their analysis."""
+    seconds = 0.0
+    for _ in range(_FITS):
+        analysed.cache_clear()
+        seconds += _timed(lambda: laplace.fit(problem))[0]
+    return seconds / _FITS
 
 
 def _nuts_timer(problem: Problem) -> Callable[[], float]:

@@ -16,11 +16,12 @@ from scipy.sparse.csgraph import connected_components, shortest_path
 from models.arrays import Bools, Floats, Ints
 from models.latent.design import distinct
 
-# These four bear on speed only, never on a result.
+# These five bear on speed only, never on a result.
 # Below this size dense algebra costs less than the bookkeeping that would avoid it.
 _LEAF_SIZE = 128
 _DENSE_CORE_SIZE = 400
 _DIAGONAL_SIZE = 4096
+_LEAST_FRONT_SIZE = 24
 _HUB_REACH = 1 / 8
 """A hub is a variable that is linked to more than this share of the others."""
 
@@ -49,7 +50,15 @@ def dissect(graph: sparse.csr_array, variables: Ints | None = None) -> list[Sepa
         return _components(graph, variables, component)
     cut = _cut(graph)
     rest = np.flatnonzero(~cut)
-    return [Separator(variables[cut], dissect(graph[rest][:, rest], variables[rest]))]
+    own, children = [variables[cut]], []
+    for child in dissect(graph[rest][:, rest], variables[rest]):
+        # A small front would spend its time on handing its boundary to its parent.
+        if len(child.variables) < _LEAST_FRONT_SIZE:
+            own.append(child.variables)
+            children += child.children
+        else:
+            children.append(child)
+    return [Separator(np.concatenate(own), children)]
 
 
 def _components(graph: sparse.csr_array, variables: Ints, component: Ints) -> list[Separator]:
@@ -197,6 +206,14 @@ class Pattern:
         )
 
 
+def cholesky(matrix: Floats) -> Floats:
+    """Return the lower factor of a dense matrix, of which only the lower triangle is read."""
+    root, failed = dpotrf(matrix, lower=True)
+    if failed:
+        raise np.linalg.LinAlgError("the precision matrix is not positive definite")
+    return np.asarray(root)
+
+
 def _divide(root: Floats, values: Floats, transposed: bool = False) -> Floats:
     """Solve with a lower triangular matrix, or with a diagonal one held as a vector."""
     if root.ndim == 1:
@@ -239,9 +256,7 @@ class Factor:
                 root = pivots = np.sqrt(matrix[0])
                 below, rest = matrix[1:] * (1 / root), None
             else:
-                root, failed = dpotrf(matrix[:size, :size], lower=True, overwrite_a=True)
-                if failed:
-                    raise np.linalg.LinAlgError("the precision matrix is not positive definite")
+                root = cholesky(matrix[:size, :size])
                 pivots, rest = root.diagonal(), matrix[size:, size:]
                 below = dtrsm(1.0, root, matrix[size:, :size], side=1, lower=True, trans_a=True)
             if len(below):
@@ -275,7 +290,7 @@ class Factor:
         for i in reversed(range(len(self._blocks))):
             front, (root, below) = self._pattern.fronts[i], self._blocks[i]
             boundary = outer.pop(i, np.zeros((0, 0)))
-            size, width = front.size, front.size + len(front.boundary)
+            width = front.size + len(front.boundary)
             if front.diagonal:
                 regression = below.T * (-1 / root[:, None])
                 cross = regression @ boundary

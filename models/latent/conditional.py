@@ -4,8 +4,10 @@ Newton's method finds the latent mode. The Gaussian at that mode approximates th
 posterior, and gives the marginal density of z, which `laplace` optimises and integrates over.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -60,6 +62,17 @@ class Component:
     converged: bool
 
 
+class Variances(NamedTuple):
+    """What a component needs of the selected inverse, which is costly. Others can borrow it."""
+
+    rows: Floats
+    """(row,): the variance of the linear predictor."""
+    tilt: Floats
+    """Minus half the gradient of the log determinant in the latent variables."""
+    log_det_ratio: float
+    """The log determinant of the posterior's precision, less that of the prior's."""
+
+
 @dataclass(frozen=True)
 class Conditional(Component):
     """A component with its variances, which the gradient in z and nearby components need."""
@@ -67,11 +80,7 @@ class Conditional(Component):
     system: System
     covariance: Floats
     """Only the entries that `Design` lists."""
-    row_variances: Floats
-    tilt: Floats
-    """Minus half the gradient of the log determinant in the latent variables."""
-    log_det_ratio: float
-    """The log determinant of the posterior's precision, less that of the prior's."""
+    variances: Variances
 
     @cached_property
     def likelihood(self) -> _Likelihood:
@@ -98,7 +107,10 @@ class _Newton:
         self._value, self._prior_gradient = self._assess(self.here)
 
         prior = system.prior_entries(self._weights)
-        for _ in range(_MAX_FACTORISATIONS):
+        self.normal: Normal
+        for attempt in range(_MAX_FACTORISATIONS):
+            if attempt:
+                del self.normal  # A large map's factor should not be in memory twice.
             self._information, self._factorised = self.here.information, self.here.expansion.weight
             self.normal = Normal(system, prior + self._information)
             self.converged = self._climb()
@@ -137,22 +149,22 @@ class _Newton:
                 return
             step = step / 2
 
-    def log_density(self, row_variances: Floats, tilt: Floats) -> float:
+    def log_density(self, variances: Variances) -> float:
         """Return the Laplace approximation to the log posterior of z, up to a constant.
 
         The Hessian was factorised a little off the mode, so its determinant is corrected to first
         order.
         """
-        moved = row_variances @ (self.here.expansion.weight - self._factorised)
-        log_dets = self.log_det_ratio + moved - 2 * tilt @ self.last_step
+        moved = variances.rows @ (self.here.expansion.weight - self._factorised)
+        log_dets = self.log_det_ratio + moved - 2 * variances.tilt @ self.last_step
         return self._value + self._last_gain - 0.5 * float(log_dets + self._z @ self._z)
 
-    def component(self, row_variances: Floats, tilt: Floats) -> Component:
+    def component(self, variances: Variances) -> Component:
         return Component(
             self._z,
-            self.log_density(row_variances, tilt),
+            self.log_density(variances),
             self.here.latent + self.last_step,
-            self.normal.covariance_times(tilt),
+            self.normal.covariance_times(variances.tilt),
             self._information,
             self.normal,
             self.converged,
@@ -160,15 +172,11 @@ class _Newton:
 
     def conditional(self) -> Conditional:
         design, covariance = self._system.design, self.normal.covariance_entries()
-        variances = design.row_variances(covariance)
-        tilt = -0.5 * design.gather(self.here.expansion.skew * variances)
+        by_row = design.row_variances(covariance)
+        tilt = -0.5 * design.gather(self.here.expansion.skew * by_row)
+        own = Variances(by_row, tilt, self.log_det_ratio)
         return Conditional(
-            **vars(self.component(variances, tilt)),
-            system=self._system,
-            covariance=covariance,
-            row_variances=variances,
-            tilt=tilt,
-            log_det_ratio=self.log_det_ratio,
+            **vars(self.component(own)), system=self._system, covariance=covariance, variances=own
         )
 
 
@@ -180,8 +188,8 @@ def condition(system: System, z: Floats, start: Floats | Conditional) -> Conditi
     return _Newton(system, z, start).conditional()
 
 
-def condition_near(z: Floats, near: Conditional) -> Component:
-    """Return the Laplace approximation at z, with the variances of `near` if those will do.
+def condition_near(z: Floats, near: Conditional, known: Sequence[Variances]) -> Component:
+    """Return the Laplace approximation at z, with the closest `known` variances if those will do.
 
     Two shortcuts are taken if they hardly move the total count, whose sd is the root of the rows'
     weights. An unchecked Newton step moves it by at most half the step's squared length. The
@@ -190,9 +198,10 @@ def condition_near(z: Floats, near: Conditional) -> Component:
     """
     total_sd = float(np.sqrt(near.likelihood.expansion.weight.sum()))
     newton = _Newton(near.system, z, near, max(2 * _MAX_STEP_ERROR * total_sd, _TOLERANCE))
-    if abs(newton.log_det_ratio - near.log_det_ratio) / 2 > _MAX_BORROWING_ERROR * total_sd:
+    gaps = [abs(newton.log_det_ratio - other.log_det_ratio) for other in known]
+    if min(gaps) / 2 > _MAX_BORROWING_ERROR * total_sd:
         return newton.conditional()
-    return newton.component(near.row_variances, near.tilt)
+    return newton.component(known[int(np.argmin(gaps))])
 
 
 def normal_at(system: System, z: Floats, information: Floats | float = 0.0) -> Normal:
@@ -203,7 +212,7 @@ def normal_at(system: System, z: Floats, information: Floats | float = 0.0) -> N
 def rough_log_density(z: Floats, near: Conditional) -> float:
     """Approximate the `log_density` at z from a single Newton step, which needs no new row."""
     newton = _Newton(near.system, z, near, tolerance=np.inf)
-    return newton.log_density(near.row_variances, near.tilt)
+    return newton.log_density(near.variances)
 
 
 def slope_and_curvature(system: System, at: Conditional) -> tuple[Floats, Floats]:
@@ -236,7 +245,7 @@ def _family_slope_and_curvature(system: System, at: Conditional) -> tuple[float,
 
     def expected_log_density(z: Floats) -> Floats:
         here = system.likelihood.expand(predictor, *system.values(z, system.family))
-        value = here.log_likelihood + row_shifts @ here.slope - at.row_variances @ here.weight / 2
+        value = here.log_likelihood + row_shifts @ here.slope - at.variances.rows @ here.weight / 2
         return value - z**2 / 2
 
     z, reach = at.z[system.family], 0.01

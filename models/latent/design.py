@@ -14,6 +14,7 @@ from models.arrays import Floats, Ints
 
 # Products with the fixed effects' covariates go by blocks of rows, to bound their memory.
 _BLOCK_ROWS = 1 << 15
+_MANY_ROWS = 1 << 20
 
 
 class IndexedColumn(NamedTuple):
@@ -58,7 +59,9 @@ def _pairs(indexed: Sequence[IndexedColumn], size: int) -> list[_Pair]:
         width, indices = int(first.levels.max()) + 1, (first.column, second.column)
         if indices not in shared:
             codes = second.levels.astype(np.int64) * width + first.levels
-            shared[indices] = distinct(codes, int(codes.max()) + 1)
+            codes, cells = distinct(codes, int(codes.max()) + 1)
+            # NumPy widens narrow indices at each use, so they pay only where memory counts.
+            shared[indices] = codes, cells.astype(np.int32) if len(cells) > _MANY_ROWS else cells
         codes, cells = shared[indices]
         keys = (second.start + codes // width) * size + first.start + codes % width
         multipliers = [term.multiplier for term in (first, second) if term.multiplier is not None]

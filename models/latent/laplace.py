@@ -28,7 +28,7 @@ from models.latent.conditional import (
     slope_and_curvature,
 )
 from models.latent.model import Posterior, Problem
-from models.latent.system import Normal, System
+from models.latent.system import Normal, System, system_of
 
 C = TypeVar("C", bound=Component)
 
@@ -72,22 +72,8 @@ def fit(problem: Problem) -> Posterior:
     A fit that fails to converge is still returned, with `converged` false. Among the diagnostics,
     `effective_points` is the effective sample size of the integration over the hyperparameters.
     """
-    system = System(problem)
-    start = np.zeros(system.size)
-    start[0] = system.likelihood.first_intercept(problem.offset)
-    z = np.where(system.is_sd, _START_OF_SD, 0.0)
-    best = condition(system, z, start)
-    points, iterations, converged = [_point(system, best, 0)], 0, best.converged
-    for _ in range(_MAX_SEARCHES if len(z) else 0):
-        best, curvature, steps, converged = _optimise(system, best)
-        points = _integration_points(system, best, curvature) or [_point(system, best, 0)]
-        iterations += steps
-        # An autoregression with a small sd is flat in its correlations, and the search can stall.
-        top = max(points, key=lambda point: point.log_density)
-        if top.log_density < best.log_density + _HIGHER:
-            break
-        best = _try(condition, system, top.z, best) or best
-
+    system = system_of(problem)
+    points, iterations, converged = _explore(system)
     weights = _weights(points)
     latent, hyperparameters = _draw(system, points, weights)
     return Posterior(
@@ -96,6 +82,27 @@ def fit(problem: Problem) -> Posterior:
         converged=converged and bool(np.isfinite(latent).all()),
         diagnostics={"iterations": iterations, "effective_points": float(1 / (weights @ weights))},
     )
+
+
+def _explore(system: System) -> tuple[list[_Point], int, bool]:
+    """Return the integration points, the steps to the mode of z, and whether it was reached."""
+    start = np.zeros(system.size)
+    start[0] = system.likelihood.first_intercept(system.problem.offset)
+    z = np.where(system.is_sd, _START_OF_SD, 0.0)
+    if not len(z):
+        only = condition(system, z, start)
+        return [_point(system, only, 0)], 0, only.converged
+    iterations, best = 0, None
+    for _ in range(_MAX_SEARCHES):
+        best, curvature, steps, converged = _optimise(system, best or condition(system, z, start))
+        points = _integration_points(system, best, curvature) or [_point(system, best, 0)]
+        iterations += steps
+        # An autoregression with a small sd is flat in its correlations, and the search can stall.
+        top = max(points, key=lambda point: point.log_density)
+        if top.log_density < best.log_density + _HIGHER:
+            break
+        best = _try(condition, system, top.z, best) or best
+    return points, iterations, converged
 
 
 def _weights(points: list[_Point]) -> Floats:
@@ -173,7 +180,7 @@ def _integration_points(system: System, best: Conditional, curvature: Floats) ->
     axes = (vectors / np.sqrt(values)) @ vectors.T * scale
     left, right = (np.array([_one_sided_sd(best, s * axis) for axis in axes]) for s in (-1, 1))
 
-    left_mass, points = left / (left + right), []
+    left_mass, points, known = left / (left + right), [], [best.variances]
     for uniform in _uniform_designs(len(axes)):
         on_left = uniform < left_mass
         normals = ndtri(
@@ -181,8 +188,10 @@ def _integration_points(system: System, best: Conditional, curvature: Floats) ->
         )
         designed = best.z + (normals * np.where(on_left, left, right)) @ axes
         for z, normal in zip(designed, normals, strict=True):
-            if at := _try(condition_near, z, best):
+            if at := _try(condition_near, z, best, known):
                 points.append(_point(system, at, -0.5 * normal @ normal))
+                if isinstance(at, Conditional):
+                    known.append(at.variances)
         if points and 1 / np.sum(_weights(points) ** 2) >= _MIN_EFFECTIVE_POINTS:
             break
     return points

@@ -4,14 +4,19 @@ All effects are stacked into one vector of latent variables: the fixed effects, 
 term. `System` gives the prior of that vector, and `Normal` a Gaussian over it.
 """
 
-from collections.abc import Callable, Iterable
+import hashlib
+from collections.abc import Callable, Hashable, Iterable
+from copy import copy
 from dataclasses import dataclass
+from threading import Lock
 
 import numpy as np
+from cachetools import LRUCache, cached
 from scipy import sparse
+from scipy.linalg.lapack import dtrtri
 
 from models.arrays import Floats, Ints
-from models.latent.cholesky import Factor, Pattern
+from models.latent.cholesky import Factor, Pattern, cholesky
 from models.latent.design import Design, IndexedColumn
 from models.latent.likelihoods import likelihood_of
 from models.latent.model import FIXED_VARIANCE, INTERCEPT, RW2, Fixed, Problem
@@ -19,6 +24,8 @@ from models.latent.priors import Quantile
 from models.latent.structures import RandomField, centred_levels, field_of
 
 _STEP = 1e-5
+# Enough for an ensemble's members, in at most 50 MB.
+_SHARED_SYSTEMS, _MAX_SHARED_ROWS = 8, 20_000
 
 
 @dataclass(frozen=True)
@@ -174,6 +181,34 @@ class System:
         return {name: draws for name, draws in effects.items() if name not in self.problem.discard}
 
 
+def system_of(problem: Problem) -> System:
+    """Return `System(problem)`, but analyse the same model and columns only once.
+
+    The strata of an ensemble differ in nothing but their outcomes and offsets.
+    """
+    if len(problem.outcome) > _MAX_SHARED_ROWS:
+        return System(problem)
+    _check(problem)
+    system = copy(analysed(problem))
+    system.problem = problem
+    system.likelihood = likelihood_of(problem.model.family, problem.outcome)
+    return system
+
+
+def _shape(problem: Problem) -> Hashable:
+    digest = hashlib.sha256()
+    for name in sorted(problem.model.reads()):
+        column = np.ascontiguousarray(problem.columns[name])
+        digest.update(f"{column.dtype}{column.shape}".encode())
+        digest.update(column.data)
+    return repr(problem.model), len(problem.outcome), digest.digest()
+
+
+@cached(LRUCache(_SHARED_SYSTEMS), _shape, Lock())
+def analysed(problem: Problem) -> System:
+    return System(problem)
+
+
 class Normal:
     """A zero-mean Gaussian with the given precision, conditioned on the system's constraints.
 
@@ -183,11 +218,14 @@ class Normal:
     def __init__(self, system: System, precision: Floats) -> None:
         self._system = system
         self._factor = Factor(system.pattern, precision)
-        whitened = self._factor.whiten(system.constraints.T)
-        root = np.linalg.cholesky(whitened.T @ whitened)
+        self.log_det = self._factor.log_det
         # Orthonormal columns: the directions of white noise that would break a constraint.
-        self._forbidden = whitened @ np.linalg.inv(root).T
-        self.log_det = self._factor.log_det + 2 * float(np.log(root.diagonal()).sum())
+        self._forbidden = system.constraints.T
+        if len(system.constraints):
+            whitened = self._factor.whiten(system.constraints.T)
+            root = cholesky(whitened.T @ whitened)
+            self._forbidden = whitened @ dtrtri(root, lower=True)[0].T
+            self.log_det += 2 * float(np.log(root.diagonal()).sum())
 
     def _colour(self, white: Floats) -> Floats:
         return self._factor.colour(white - self._forbidden @ (self._forbidden.T @ white))

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -19,7 +21,7 @@ from models.latent.model import (
     Poisson,
     Problem,
 )
-from models.latent.system import System
+from models.latent.system import System, analysed
 
 RING = tuple((i, (i + 1) % 12) for i in range(12))
 
@@ -63,6 +65,18 @@ def test_the_same_seed_gives_the_same_draws():
     first, second = fit(problem), fit(problem)
     assert first.converged
     assert all(np.array_equal(first.effects[name], second.effects[name]) for name in first.effects)
+
+
+def test_a_fit_does_not_depend_on_the_fits_before_it():
+    rng = np.random.default_rng(0)
+    first = every_term(Poisson(), rng)
+    other_deaths = replace(first, outcome=rng.permutation(first.outcome), offset=first.offset + 1)
+    other_column = replace(first, columns=first.columns | {"x": first.columns["x"][::-1]})
+    for problem in (other_deaths, other_column):
+        fit(first)
+        after = fit(problem)
+        analysed.cache_clear()
+        np.testing.assert_array_equal(after.effects["x"], fit(problem).effects["x"])
 
 
 def test_a_rate_from_few_deaths_matches_the_exact_gamma_posterior():
