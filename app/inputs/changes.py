@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from app.inputs.tidy import COUNTS, Coverage, Measure, TidyTable
-from models.arrays import Dates, Floats, Ints
+from models.arrays import Bools, Dates, Floats, Ints
 from models.periods import Grain
 
-# pandas is imported where it is used, so that reading a run's results need not load it.
+# pandas is imported where it is used, so that a run and its readers need not load it.
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -55,9 +55,21 @@ def series_keys(coverage: Coverage) -> list[SeriesKey]:
 
 def positions(wanted: Ints | Dates, among: Ints | Dates) -> Ints:
     """Return where each of `wanted` is in the distinct `among`; -1 where it is not."""
-    import pandas as pd
+    if not len(among):
+        return np.full(len(wanted), -1)
+    # Days and ids lie close together, so a table is quickest. Its two ends stand for all beyond.
+    codes = among.astype(np.int64)
+    below = codes.min() - 1
+    table = np.full(codes.max() - below + 2, -1)
+    table[codes - below] = np.arange(len(codes))
+    return table.take(wanted.astype(np.int64) - below, mode="clip")
 
-    return pd.Index(among.astype(np.int64)).get_indexer(wanted.astype(np.int64))
+
+def _is_last(codes: Ints) -> Bools:
+    """Return whether each of these small, non-negative codes occurs for the last time."""
+    last, order = np.zeros(codes.max(initial=0) + 1, dtype=np.int64), np.arange(len(codes))
+    np.maximum.at(last, codes, order)
+    return np.equal(last[codes], order)
 
 
 @dataclass(frozen=True)
@@ -73,15 +85,16 @@ class ChangeLog:
 
     def replay(self, coverage: Coverage, release: int) -> Entries:
         """Return the last value stored up to `release` for each entry of `coverage`."""
-        import pandas as pd
-
         days, ids = coverage.starts.astype(np.int64), self._ids(coverage)
         rows = slice(*np.searchsorted(self.day, [days[0], days[-1] + 1]))
         period, column = positions(self.day[rows], days), positions(self.series[rows], ids)
         inside = (period >= 0) & (column >= 0) & (self.release[rows] <= release)
         cell, lag_days = (period * len(ids) + column)[inside], self.lag_days[rows][inside]
-        key = cell + np.prod(coverage.shape) * (lag_days - NO_LAG)
-        last = ~pd.Index(key).duplicated(keep="last")
+        key = cell
+        if (lag_days != NO_LAG).any():
+            with_lag = cell + np.prod(coverage.shape) * (lag_days - NO_LAG)
+            key = np.unique(with_lag, return_inverse=True)[1]
+        last = _is_last(key)
         return Entries(cell[last], lag_days[last], self.value[rows][inside][last])
 
     def changes(self, tables: Sequence[TidyTable], release: int) -> "pd.DataFrame":

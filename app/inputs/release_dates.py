@@ -12,7 +12,6 @@ from dataclasses import replace
 from datetime import date, timedelta
 from pathlib import PurePath
 
-import pandas as pd
 from sqlalchemy import Connection, func, select
 
 from app.inputs.releases import releases_by_id
@@ -37,8 +36,8 @@ def dated(contents: Contents, name: str, given: date | None) -> Contents:
     day, notes = days[-1], list(contents.notes)
     is_span = end is not None and _is_span(days, end)
     # Days of registration show when the table was drawn.
-    registered = [t.rows["registered"].max() for t in contents.tables if "registered" in t.rows]
-    registered = [moment.date() for moment in registered if pd.notna(moment)]
+    columns = (t.rows["registered"].dropna() for t in contents.tables if "registered" in t.rows)
+    registered = [column.max().date() for column in columns if len(column)]
     if given is None and (max(registered) > day if registered else is_span):
         notes.append(
             f"{day} in the file's name describes its data, and was not taken as the release date. "

@@ -7,7 +7,7 @@ unless all of its parts are known, and it ranks as its best part.
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -18,7 +18,7 @@ from app.inputs.changes import positions
 from app.inputs.layout import Layout
 from app.inputs.priority import IMPLIED, UNCOVERED
 from app.inputs.tidy import COUNTS
-from models.arrays import Dates, Floats, Ints
+from models.arrays import Bools, Dates, Floats, Ints
 from models.periods import Grain
 from models.strata import ALL, SEXES, AgeBand, Strata, bands_from_edges
 
@@ -45,6 +45,8 @@ class Layer(NamedTuple):
         return Layer(self.values[index], self.rank[index])
 
     def sum(self, axis: int) -> "Layer":
+        if self.rank.shape[axis] == 1:
+            return Layer(self.values.squeeze(axis), self.rank.squeeze(axis))
         covered = self.rank.max(axis) != UNCOVERED
         return Layer(self.values.sum(axis), np.where(covered, self.rank.min(axis), UNCOVERED))
 
@@ -93,8 +95,24 @@ class Resolver:
     def resolve(self) -> Layer:
         """Return (period, area, stratum)."""
         request = self.request
-        if not (self.layouts and len(request.starts) and request.areas):
-            return Layer.uncovered(len(request.starts), len(request.areas), len(request.strata))
+        known = self._may_be_known()
+        if known.size and known.all() and request.areas:
+            return self._resolve_all()
+        whole = Layer.uncovered(len(request.starts), len(request.areas), len(request.strata))
+        if known.any() and request.areas:
+            some = replace(self, request=replace(request, starts=request.starts[known]))
+            whole.values[known], whole.rank[known] = some.resolve()
+        return whole
+
+    def _may_be_known(self) -> Bools:
+        """Return (period,). Often most are not: earlier years, or a summer file's winters."""
+        starts = self.request.starts
+        if any(layout.measure == "covid_deaths" for layout in self.layouts):
+            return np.ones(len(starts), dtype=bool)  # Its zeros are implied.
+        return np.isin(starts, np.concatenate([starts[:0], *(t.starts for t in self.layouts)]))
+
+    def _resolve_all(self) -> Layer:
+        request = self.request
         by_grain: dict[tuple[str, Grain], Layer] = {}
         for family in self._families():
             for key, layer in self._by_area(family):

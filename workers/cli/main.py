@@ -3,6 +3,7 @@
 To add a command, declare it on the `commands` of a module in this folder, and list it in `_PANELS`.
 """
 
+import atexit
 import gc
 import sys
 from functools import cache
@@ -118,6 +119,7 @@ def _fail(message: str) -> NoReturn:
 def main() -> None:
     # By default, Python looks for garbage hundreds of times while the libraries load.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)  # Freeing their objects one by one would take a while.
     try:
         cli()
     except UserError as error:

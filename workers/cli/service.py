@@ -1,7 +1,5 @@
 """Commands that run the service, query its API, cancel its jobs, and look after its database."""
 
-import atexit
-import gc
 import sys
 from contextlib import closing
 from pathlib import Path
@@ -38,7 +36,6 @@ def get(
     settings = Settings()
     with closing(open_database(settings)) as database:
         reply = ask(database, settings, path)
-    atexit.register(gc.freeze)  # Freeing the libraries' objects one by one would take a while.
     if not sys.stdout.isatty():
         sys.stdout.buffer.write(reply.content + b"\n" * (not reply.content.endswith(b"\n")))
         sys.stdout.flush()

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from pydantic_core import to_jsonable_python
 
 from app import wording
@@ -138,7 +137,7 @@ def _death_notes(choice: Choice, deaths: Cube) -> list[str]:
 def _set_aside(snapshot: Snapshot, deaths: Cube) -> list[str]:
     """Repeat what the imports said of deaths that no week or area has."""
     with snapshot.database.read() as db:
-        used = releases_by_id(db, pd.unique(deaths.release.ravel()).tolist())
+        used = releases_by_id(db, np.unique(deaths.release).tolist())
     return [
         f"Release {number}: {note}"
         for number, release in used.items()

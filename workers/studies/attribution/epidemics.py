@@ -9,7 +9,6 @@ from datetime import timedelta
 from itertools import compress
 
 import numpy as np
-import pandas as pd
 
 from app import wording
 from app.inputs.cube import Grid
@@ -88,6 +87,8 @@ def influenza_activity(
     found = load_influenza(snapshot, weeks, grid.areas, indicator)
     if found is None:
         return np.full((*grid.shape[:2], LAG_WEEKS + 1), np.nan), None, [unused_note(snapshot)]
+    import pandas as pd  # Here, since most weekly runs need it nowhere else.
+
     reported = pd.DataFrame(found.activity)
     position = reported * 0 + np.arange(len(weeks))[:, None]
     is_short = position.bfill() - position.ffill() <= _MAX_GAP_WEEKS + 1
