@@ -14,6 +14,7 @@ ENDS = ("", "_lower", "_upper")
 LOWEST_RELATIVE = -1.0
 """No deaths at all: the least that a change relative to a number of deaths can be."""
 _TAIL = 0.025
+_LEAST_MEAN = 10
 T = TypeVar("T")
 
 
@@ -78,6 +79,20 @@ def allocate(weights: Floats, count: int) -> Ints:
     This is systematic resampling without a random start, so a mixture gains no sampling noise.
     """
     return np.searchsorted(np.cumsum(weights) / np.sum(weights), (np.arange(count) + 0.5) / count)
+
+
+def poisson_at(means: NDArray[Any], scores: NDArray[Any], rng: np.random.Generator) -> Counts:
+    """Return Poisson counts at the quantiles that these standard normal `scores` stand for.
+
+    That is several times as fast as sampling, and counts with the same scores share their noise.
+    The formula is the Cornish-Fisher expansion. From a mean of 10 it is off by one in under one
+    draw in 400; counts with a lower mean are sampled from `rng`.
+    """
+    root, squares = np.sqrt(np.maximum(means, _LEAST_MEAN)), scores * scores
+    counts = means + root * scores + (2 + squares) / 6 - scores * (2 + squares) / (72 * root)
+    is_low = means < _LEAST_MEAN
+    counts[is_low] = rng.poisson(means[is_low])
+    return np.maximum(counts, 0).astype(np.int32)
 
 
 def subseed(seed: int, *purpose: object) -> int:

@@ -47,11 +47,13 @@ class Ensemble:
 
     def validation(self) -> dict[str, list[Scores]]:
         """Score each candidate on the held-out years, for each stratum."""
-        by_year = {
-            name: [year.scores(weights) for year in self.held_out]
-            for name, weights in self.candidates().items()
-        }
-        return {name: list(map(pooled, zip(*s, strict=True))) for name, s in by_year.items()}
+
+        def scores(weights: Floats) -> list[Scores]:
+            by_year = (year.scores(weights) for year in self.held_out)
+            return list(map(pooled, zip(*by_year, strict=True)))
+
+        candidates = self.candidates()
+        return dict(zip(candidates, in_threads(scores, candidates.values()), strict=True))
 
 
 class Jump(NamedTuple):

@@ -16,7 +16,7 @@ from models.arrays import Floats, Ints
 from models.baseline.members import DRAWS, MEMBERS, Members
 from models.baseline.shocks import Shocks
 from models.choices import WeatherMode
-from models.draws import Counts, subseed
+from models.draws import Counts, poisson_at, subseed
 from models.latent.model import Posterior
 from models.latent.structures import extend_second_order_walk
 
@@ -201,19 +201,24 @@ class Prediction:
         exposure = (self.fold.target_exposure * cells).astype(np.float32)
         holidays = self.fold.holidays[self.fold.target]
         draws = np.tile(np.arange(DRAWS), len(MEMBERS))
-        totals = np.zeros((len(self.periods), self.strata, len(draws)))
+        totals = np.zeros((self.strata, len(self.periods), len(draws)), dtype=np.float32)
         for area in range(self.areas):
             weather = self.weather(area, mode, draws)
             for s, effects in enumerate(self._effects):
-                rate = effects.rate(area, holidays[:, area], weather, self.covid[s])
-                totals[:, s] += rate * exposure[:, area, s, None]
-        return totals.reshape(len(self.periods), self.strata, len(MEMBERS), DRAWS)
+                deaths = effects.rate(area, holidays[:, area], weather, self.covid[s])
+                deaths *= exposure[:, area, s, None]
+                totals[s] += deaths
+        by_member = totals.reshape(self.strata, len(self.periods), len(MEMBERS), DRAWS)
+        return by_member.swapaxes(0, 1).astype(float)
 
     def total_counts(self, member_totals: Floats) -> Counts:
         """Return (period, stratum, member, draw): the deaths in all areas together."""
         shocks, own = self.shock_factor(None), np.arange(self.draws) % DRAWS
+        rng = self.rng("totals")
+        # The members share their Poisson noise, so that it hardly bears on their weights.
+        scores = rng.standard_normal(shocks.shape, dtype=np.float32)
         by_member = [
-            self.rng("totals").poisson(means[..., own] * shocks).astype(np.int32)
+            poisson_at(means.astype(np.float32).take(own, axis=-1) * shocks, scores, rng)
             for means in np.moveaxis(member_totals, 2, 0)
         ]
         return np.stack(by_member, axis=2)

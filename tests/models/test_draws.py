@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
+from scipy import stats
 
-from models.draws import interval, summarise_excess
+from models.draws import interval, poisson_at, summarise_excess
 
 
 def test_an_interval_leaves_out_25_of_1000_draws_at_each_end():
@@ -38,3 +39,22 @@ def test_the_relative_interval_of_a_small_area_stops_at_minus_one_and_covers_as_
     assert uncut.min() < -2
     assert lower.min() == -1
     np.testing.assert_array_equal(lower <= risk - 1, uncut <= risk - 1)
+
+
+@pytest.mark.parametrize("mean", [10, 13.7, 80, 5000])
+def test_poisson_quantiles_agree_with_scipy(mean):
+    rng = np.random.default_rng(0)
+    scores = rng.standard_normal(20_000, dtype=np.float32)
+
+    counts = poisson_at(np.full_like(scores, mean), scores, rng)
+
+    errors = np.abs(counts - stats.poisson.ppf(stats.norm.cdf(scores.astype(float)), mean))
+    assert errors.max() <= 1
+    assert errors.mean() < 1 / 400
+
+
+def test_low_poisson_counts_are_sampled():
+    counts = poisson_at(np.repeat([0, 0.5], 20_000), np.zeros(40_000), np.random.default_rng(0))
+
+    assert not counts[:20_000].any()
+    assert (counts[20_000:] == 0).mean() == pytest.approx(np.exp(-0.5), abs=0.01)
