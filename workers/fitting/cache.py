@@ -1,12 +1,14 @@
 """The cache of model fits: keyed by a hash of a fit's inputs, and stored in the database."""
 
 import hashlib
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from datetime import datetime
 from functools import cache
 from importlib.resources import files
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from sqlalchemy import Connection, delete, select
 
 from app.store.database import upsert
@@ -48,13 +50,22 @@ def _engine_fingerprint(engine: Engine) -> bytes:
     return hashlib.sha256(code).digest()
 
 
-def fit_key(problem: Problem) -> str:
-    """Return a hash of all that decides the result of a fit."""
-    digest = hashlib.sha256(_engine_fingerprint(problem.engine))
-    choices = (problem.model, problem.seed, problem.draws, problem.discard, problem.engine)
-    digest.update(repr(choices).encode())
-    columns = [problem.columns[name] for name in sorted(problem.model.reads())]
-    for array in (problem.outcome, problem.offset, *columns):
-        digest.update(f"{array.dtype}{array.shape}".encode())
-        digest.update(np.ascontiguousarray(array).data)
-    return digest.hexdigest()
+def fit_keys(problems: Sequence[Problem]) -> list[str]:
+    """Return for each problem a hash of all that decides its fit."""
+    by_identity: dict[int, bytes] = {}  # Members and strata share most of their arrays.
+
+    def hashed(array: NDArray[Any]) -> bytes:
+        if id(array) not in by_identity:
+            digest = hashlib.sha256(f"{array.dtype}{array.shape}".encode())
+            digest.update(np.ascontiguousarray(array).data)
+            by_identity[id(array)] = digest.digest()
+        return by_identity[id(array)]
+
+    def key(problem: Problem) -> str:
+        choices = (problem.model, problem.seed, problem.draws, problem.discard, problem.engine)
+        columns = [problem.columns[name] for name in sorted(problem.model.reads())]
+        arrays = b"".join(map(hashed, (problem.outcome, problem.offset, *columns)))
+        engine = _engine_fingerprint(problem.engine)
+        return hashlib.sha256(engine + repr(choices).encode() + arrays).hexdigest()
+
+    return list(map(key, problems))

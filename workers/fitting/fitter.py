@@ -14,7 +14,7 @@ from app.store.database import Database
 from models.latent.model import Fitter, Posterior, Problem
 from workers.fitting.cache import (
     drop_unused_fits,
-    fit_key,
+    fit_keys,
     load_fits,
     mark_used,
     save_fit,
@@ -35,14 +35,16 @@ def no_progress(step: str, done: int, total: int) -> None:
     """Ignore reports of progress."""
 
 
-def cached_fitter(database: Database, solver: Solver, progress: Progress = no_progress) -> Fitter:
+def cached_fitter(
+    database: Database, solver: Solver, progress: Progress = no_progress, solver_saves: bool = False
+) -> Fitter:
     """Return a fitter that passes `solver` only the problems that are not in the cache.
 
     Each fit is saved as soon as it ends, so an interrupted run resumes where it stopped.
     """
 
     def fit_batch(problems: Sequence[Problem], step: str) -> list[Posterior]:
-        keys = [fit_key(problem) for problem in problems]
+        keys = fit_keys(problems)
         wanted = dict(zip(keys, problems, strict=True))
         with database.write() as db:
             mark_used(db, wanted, clock.now())
@@ -50,8 +52,9 @@ def cached_fitter(database: Database, solver: Solver, progress: Progress = no_pr
             found = load_fits(db, wanted)
         progress(step, len(found), len(wanted))
         for key, stored in solver({k: p for k, p in wanted.items() if k not in found}):
-            with database.write() as db:
-                save_fit(db, key, stored)
+            if not solver_saves:
+                with database.write() as db:
+                    save_fit(db, key, stored)
             found[key] = stored
             progress(step, len(found), len(wanted))
         return [decode_posterior(found[key]) for key in keys]

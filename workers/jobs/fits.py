@@ -17,12 +17,12 @@ import numpy as np
 import zstandard
 from pydantic import TypeAdapter
 from sqlalchemy import Connection
-from threadpoolctl import threadpool_limits
 
 from app.errors import UserError
 from app.jobs import leases
 from app.jobs.job import NewJob
 from app.jobs.queries import add_job, forget_finished, jobs_under, load_input, open_fits
+from app.store.database import lock
 from models.latent.model import Problem
 from workers.fitting.cache import load_fits, save_fit
 from workers.fitting.solving import solve
@@ -31,6 +31,7 @@ from workers.jobs.attempt import Attempt, Effect, TransientError
 _VERSION = version("excesswatch")
 _FIRST_POLL_SECONDS = 0.05
 _LAST_POLL_SECONDS = 0.5
+_QUEUED_AT_ONCE = 16
 _ARRAYS = ("outcome", "offset")
 _CHOICES = {
     name: TypeAdapter[Any](hint)
@@ -49,8 +50,7 @@ def fit(attempt: Attempt) -> Effect:
         )
     with attempt.database.read() as db:
         problem = decode_problem(load_input(db, job.id))
-    with threadpool_limits(1):
-        posterior = solve(problem)
+    posterior = solve(problem)
 
     def save(db: Connection) -> dict[str, Any]:
         save_fit(db, job.key, posterior)
@@ -66,16 +66,13 @@ def fan_out(attempt: Attempt, problems: Mapping[str, Problem]) -> Iterator[tuple
     """
     with attempt.database.read() as db:
         under_way = {key for key, failed in open_fits(db).items() if not failed}
-    for key, problem in problems.items():
-        if key not in under_way:
-            _queue_fit(attempt, key, problem)
+    _queue_fits(attempt, {key: problems[key] for key in problems if key not in under_way})
     waiting, pause = set(problems), _FIRST_POLL_SECONDS
     while waiting:
         time.sleep(pause)
         attempt.check_lease()
         found, missing = _collect(attempt, waiting)
-        for key in missing:
-            _queue_fit(attempt, key, problems[key])
+        _queue_fits(attempt, {key: problems[key] for key in missing})
         waiting -= found.keys()
         yield from found.items()
         # Poll faster when few fits are left, since the run can then go on soon.
@@ -84,18 +81,25 @@ def fan_out(attempt: Attempt, problems: Mapping[str, Problem]) -> Iterator[tuple
         )
 
 
-def _queue_fit(attempt: Attempt, key: str, problem: Problem) -> None:
-    attempt.check_lease()
-    data = io.BytesIO()
-    encode_problem(problem, data)
-    data.seek(0)
-    with attempt.database.write() as db:
-        leases.change(db, attempt.job, worker=attempt.worker.name)  # Raises if it was cancelled.
-        forget_finished(db, [key])
-        options = {"version": _VERSION, "job": attempt.job.id}
-        ref = add_job(db, NewJob("fit", problem.engine, options, key), data)
-    if ref:
-        attempt.worker.notify([ref])
+def _queue_fits(attempt: Attempt, problems: Mapping[str, Problem]) -> None:
+    """Queue a few at a time, since each batch costs a transaction and a broker's connection."""
+    keys, options = list(problems), {"version": _VERSION, "job": attempt.job.id}
+    for start in range(0, len(keys), _QUEUED_AT_ONCE):
+        attempt.check_lease()
+        inputs = {key: io.BytesIO() for key in keys[start : start + _QUEUED_AT_ONCE]}
+        for key, data in inputs.items():
+            encode_problem(problems[key], data)
+            data.seek(0)
+        with attempt.database.write() as db:
+            leases.change(db, attempt.job, worker=attempt.worker.name)  # Raises once cancelled.
+            # Two runs that add the same keys in another order would deadlock.
+            lock(db, "fits")
+            forget_finished(db, inputs)
+            refs = [
+                add_job(db, NewJob("fit", problems[key].engine, options, key), data)
+                for key, data in inputs.items()
+            ]
+        attempt.worker.notify([ref for ref in refs if ref])
 
 
 def _collect(attempt: Attempt, keys: set[str]) -> tuple[dict[str, bytes], set[str]]:

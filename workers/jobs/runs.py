@@ -24,7 +24,8 @@ def run(attempt: Attempt) -> Effect:
     kind = job.subject
     options = STUDIES[kind].options.given(**job.options)
     snapshot = _pinned_snapshot(attempt, options.as_of)
-    fit = cached_fitter(attempt.database, partial(fan_out, attempt), attempt.progress)
+    solver = partial(fan_out, attempt)
+    fit = cached_fitter(attempt.database, solver, attempt.progress, solver_saves=True)
     finished = compute(kind, snapshot, settings, options, fit, attempt.progress)
 
     def save(db: Connection) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from models.baseline.members import MEMBERS, Members
 from models.baseline.weights import only
 from models.scores import score_draws
 from tests.models.baseline.world import fit_each, make_world, with_deaths
-from workers.fitting.cache import fit_key
+from workers.fitting.cache import fit_keys
 
 LINEAR = MEMBERS.index("linear")
 
@@ -97,7 +97,7 @@ def test_a_target_years_deaths_do_not_train_its_baseline(grain):
         seen = []
 
         def record(problems, step):
-            seen.extend(map(fit_key, problems))
+            seen.extend(fit_keys(problems))
             return fit_linear(problems, step)
 
         fit_ensembles(history, [2020], record, 0, 500)

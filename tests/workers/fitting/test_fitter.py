@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from app import clock
 from models.latent.laplace import fit
 from models.latent.model import IID, Model, Poisson, Problem
-from workers.fitting.cache import fit_key
+from workers.fitting.cache import fit_keys
 from workers.fitting.fitter import cached_fitter, local_fitter
 from workers.fitting.solving import decode_posterior, encode_posterior, solve
 
@@ -46,7 +46,7 @@ def fitter(database, solved):
     ],
 )
 def test_whatever_decides_a_fit_changes_its_key(change):
-    assert fit_key(replace(PROBLEM, **change)) != fit_key(PROBLEM)
+    assert len(set(fit_keys([replace(PROBLEM, **change), PROBLEM]))) == 2
 
 
 def test_a_stored_fit_reads_back():

@@ -3,7 +3,7 @@ import io
 import numpy as np
 
 from models.latent.model import AR2, BYM2, RW1, Fixed, Model, NegativeBinomial, Problem
-from workers.fitting.cache import fit_key
+from workers.fitting.cache import fit_keys
 from workers.jobs.fits import decode_problem, encode_problem
 
 
@@ -18,4 +18,4 @@ def test_a_problem_arrives_as_it_was_sent():
     encode_problem(sent, file)
     received = decode_problem(file.getvalue())
     assert received.model == sent.model
-    assert fit_key(received) == fit_key(sent)
+    assert fit_keys([received]) == fit_keys([sent])
