@@ -17,9 +17,18 @@ Tone = Literal["plain", "high", "low", "warning"]
 class Headline:
     scope: str
     """Where and when."""
-    verdict: str
-    detail: str
+    sentences: Sequence[str]
+    details: Sequence[str]
+    """Its figures, a paragraph for each period."""
     tone: Tone
+
+    @property
+    def verdict(self) -> str:
+        return ". ".join(self.sentences)
+
+    @property
+    def detail(self) -> str:
+        return " ".join(self.details)
 
 
 @dataclass(frozen=True)
@@ -42,8 +51,6 @@ class Notice:
 class Bullets:
     title: str
     items: Sequence[str]
-    language: str | None = None
-    """Set where the items are not translated."""
 
 
 @dataclass(frozen=True)
@@ -78,7 +85,7 @@ class TableBlock:
     text_columns: int = 1
     """The columns after these hold numbers."""
     unfolded: int | None = None
-    """On a screen, the rows after these are behind a click."""
+    """On a screen, the rows after these are behind a click; with 0, all but the title."""
     most: int | None = None
     """The rows after these are not shown, unless the reader's sorting brings them up."""
     name: str = ""
@@ -106,7 +113,7 @@ class Figure:
 class Beside:
     """Blocks side by side, two to a row where there is room."""
 
-    blocks: Sequence[Figure | TableBlock]
+    blocks: Sequence[Figure | TableBlock | Bullets]
 
 
 @dataclass(frozen=True)
@@ -145,6 +152,8 @@ class PostForm:
 class Links:
     links: Mapping[str, str]
     """Addresses by label."""
+    menus: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    """More of them, each set behind a click on its title."""
 
 
 @dataclass(frozen=True)
@@ -152,6 +161,8 @@ class Section:
     title: str
     blocks: Sequence["Block"]
     anchor: str | None = None
+    unfolded: int | None = None
+    """On a page, the blocks after these are behind a click on the title. These must be `Text`."""
 
 
 Block = (

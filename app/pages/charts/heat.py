@@ -59,7 +59,7 @@ def outlook_chart(say: Translator, areas: Mapping[str, Sequence[Row]]) -> Drawin
             tooltip = f"{name} · {say.day(row['date'])}: {say.celsius(judged_c(row))}"
             cell, is_hot = box(left, top, left + width, top + _ROW), (row["level"] or 0) > 1
             drawing.paths.append(Path(cell, fill, PAPER, tooltip=tooltip, is_tab_stop=is_hot))
-            degrees = say.number(floor(judged_c(row)))
+            degrees = f"{say.number(floor(judged_c(row)))}°"
             drawing.labels.append(Label(left + width / 2, top + 15, degrees, colour=ink_on(fill)))
     return drawing
 

@@ -17,7 +17,7 @@ from app.pages.marks import (
 from app.results.rows import Row
 
 _MAX_TAB_STOPS = 160
-_VISIBLY_INCOMPLETE = 0.01
+_VISIBLY_INCOMPLETE = 0.03
 """Charts mark a period as incomplete above this share of late deaths. The API's `complete` is
 stricter, and would mark half a year."""
 
@@ -64,7 +64,7 @@ def time_plot(
 def shade_pending(say: Translator, plot: Plot, rows: Sequence[Row]) -> None:
     if pending := [row for row in rows[first_pending(rows) :] if row.get("observed") is not None]:
         plot.strip(day_span(pending[0])[0], day_span(pending[-1])[1], SHADE)
-        plot.drawing.keys.append(LegendKey(say("Over 1% not yet registered"), "box", SHADE))
+        plot.drawing.keys.append(LegendKey(say("Over 3% not yet registered"), "box", SHADE))
 
 
 def with_tooltips(plot: Plot, rows: Sequence[Row], tooltips: Sequence[str]) -> Drawing:

@@ -67,6 +67,11 @@ class Controls:
             headings.append(Heading(f"{link}#table-{name}", order))
         return table, headings
 
+    def is_sorted(self, block: Block) -> bool:
+        """Whether the reader has just sorted a table in this block, which must then be open."""
+        name = self._context.query.get("sort", "").partition(".")[0]
+        return any(self._names.get(id(inner)) == name for inner in walk([block]))
+
     def file_links(self, figure: Figure) -> dict[str, str]:
         name = self.name(figure)
         return {end.upper(): self._link(download=f"{name}.{end}", sort="") for end in _MEDIA_TYPES}

@@ -7,7 +7,7 @@ from app.language.translator import Translator
 from app.pages.blocks import Cell, TableBlock
 from app.wording import slug
 
-_FEWEST_ROWS = 4
+_FEWEST_ROWS, _FEWEST_FOR_REMARKS = 4, 8
 _SORTS_AS_TEXT = re.compile(r"\D*|\d{4}(-W\d\d|/\d{4})?")
 
 
@@ -17,7 +17,8 @@ def can_sort(say: Translator, table: TableBlock, column: int) -> bool:
     if len(texts) < _FEWEST_ROWS or len(set(texts)) == 1:
         return False
     if column < table.text_columns:
-        return all(map(_SORTS_AS_TEXT.fullmatch, texts))
+        is_useful = column == 0 or len(texts) >= _FEWEST_FOR_REMARKS
+        return is_useful and all(map(_SORTS_AS_TEXT.fullmatch, texts))
     return any(say.read_number(text) is not None for text in texts)
 
 

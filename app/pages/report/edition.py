@@ -5,7 +5,7 @@ from functools import cached_property
 
 from app import clock
 from app.errors import NotFoundError, ParameterError
-from app.pages.blocks import Bullets, Cards, Headline, Notice
+from app.pages.blocks import Bullets, Cards, Headline, Notice, Section, TableBlock, Text, walk
 from app.pages.client import ApiClient
 from app.pages.context import Context
 from app.pages.html import render, stylesheet
@@ -49,7 +49,7 @@ class Edition:
     def summary(self) -> list[str]:
         """The headline, then the rest of the first screen as paragraphs of plain text."""
         lines = []
-        for block in self.blocks:
+        for block in walk(b for b in self.blocks if not isinstance(b, Section)):
             match block:
                 case Headline():
                     label = (
@@ -64,6 +64,16 @@ class Edition:
                     lines.append("\n".join([block.title, *block.items]))
                 case Cards():
                     lines += [f"{title}: {c.text}\n{c.note}" for title, c in block.cards.items()]
+                case TableBlock():
+                    rows = (
+                        f"{what.text}, {what.note}: {where.text} {where.note}".strip()
+                        for what, where, *_ in block.cells
+                    )
+                    lines.append("\n".join([block.title, *rows]))
+        for block in self.blocks:
+            match block:
+                case Section(anchor="forecast", blocks=[Text() as sentence, *_]):
+                    lines.append(f"{block.title}\n{sentence.text}")
         return [*lines, *([self._banner] if self.run.simulated else []), self._imprint]
 
     def of(self, report: Report) -> Report:

@@ -15,6 +15,8 @@ _TEXT_SCALE = 0.82
 """DejaVu is wider than the fonts of screens."""
 _SQUASH = 0.85
 """Charts are a little flatter on paper, so that a page holds three."""
+_LEAST_SQUASH = 0.68
+"""A chart over time may be this flat, if it then fits on the page."""
 _MAP_WIDTH = 300
 
 
@@ -27,20 +29,21 @@ def _gutter(drawing: Drawing) -> float:
     return _NAME_GUTTER if drawing.has_names else _GUTTER if drawing.has_axis else 0
 
 
-def _scales(drawing: Drawing, width: float) -> tuple[float, float]:
+def _scales(drawing: Drawing, width: float, flat: bool) -> tuple[float, float]:
     if drawing.width:
         return (min(width, _MAP_WIDTH) / drawing.width,) * 2
-    return (width - _gutter(drawing) - (_RIGHT_GUTTER if drawing.has_axis else 0)) / SPAN, _SQUASH
+    down = _LEAST_SQUASH if flat and drawing.has_axis and not drawing.has_names else _SQUASH
+    return (width - _gutter(drawing) - (_RIGHT_GUTTER if drawing.has_axis else 0)) / SPAN, down
 
 
-def height(pdf: FPDF, drawing: Drawing, width: float) -> float:
+def height(pdf: FPDF, drawing: Drawing, width: float, flat: bool) -> float:
     """Return the height that a chart and its legend take at this width."""
     lines = max((line + 1 for _, line, _ in _legend_places(pdf, drawing.keys, width)), default=0)
-    return drawing.height * _scales(drawing, width)[1] + 4 + lines * _KEY_LINE
+    return drawing.height * _scales(drawing, width, flat)[1] + 4 + lines * _KEY_LINE
 
 
-def paint(pdf: FPDF, drawing: Drawing, left: float, top: float, width: float) -> None:
-    across, down = _scales(drawing, width)
+def paint(pdf: FPDF, drawing: Drawing, left: float, top: float, width: float, flat: bool) -> None:
+    across, down = _scales(drawing, width, flat)
     origin = left + _gutter(drawing)
     for path in drawing.paths:
         _path(pdf, path, origin, top, across, down)

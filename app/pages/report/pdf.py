@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Sequence
 from importlib.metadata import distribution
+from itertools import takewhile
 from typing import Literal
 
 from fpdf import FPDF, FontFace
@@ -21,12 +22,16 @@ from app.pages.blocks import (
     TableBlock,
     Text,
     Tone,
+    walk,
 )
 from app.pages.marks import HIGH, INK, LOW, MUTED, RULE, SHADE
 from app.pages.report import paint
 from app.pages.report.paint import FONT, POINTS_PER_PIXEL, set_font
 
 _MARGIN, _GAP, _LEADING = 54, 22, 1.4
+_HEADING, _FEW_ROWS = 38, 160
+_LONGEST_LINE = 55
+"""In characters; a longer cell is wrapped."""
 _BODY, _SMALL, _TITLE = 11.5, 9.5, 12.5
 _TONES: dict[Tone, str] = {"plain": INK, "high": HIGH, "low": LOW, "warning": INK}
 _WARNING, _SIMULATED = "#fff4dc", "#ffd98a"
@@ -128,7 +133,7 @@ class _ReportPdf(FPDF):
                 self.make_room(60)
                 self.lines(block.title, _TITLE, bold=True)
                 for item in block.items:
-                    self.paragraph(f"• {item}", _SMALL + 0.5)
+                    self.paragraph(f"• {item.replace('`', '')}", _SMALL + 0.5)
                     self.y -= 6
                 self.y += 10
             case Cards() if block.cards:
@@ -142,21 +147,31 @@ class _ReportPdf(FPDF):
                 for start in range(0, len(figures), 2):
                     self.figures(figures[start : start + 2])
                 for part in block.blocks:
-                    if isinstance(part, TableBlock):
-                        self.table_block(part)
+                    if not isinstance(part, Figure):
+                        self.show(part)
 
     def headline(self, block: Headline) -> None:
         top, left = self.y, _MARGIN + 16
         self.lines(block.scope, _BODY, MUTED, left=left)
-        self.lines(block.verdict, 21, bold=True, left=left)
-        self.lines(block.detail, 13, left=left)
+        for position, text in enumerate(block.sentences, start=1):
+            stop = "." if position < len(block.sentences) else ""
+            self.lines(text + stop, 19 if position == 1 else 15, bold=True, left=left)
+        for text in block.details:
+            self.y += 3
+            self.lines(text, left=left)
         self.shade(_MARGIN, top, 5, self.y - top, _TONES[block.tone])
         self.y += 12
 
+    def opening_height(self, block: Section) -> float:
+        """A heading keeps its introduction and its first charts, or a few rows, with it."""
+        texts = list(takewhile(lambda part: isinstance(part, Text), block.blocks))
+        height = sum(self.lines(t.text, dry=True) + 8 for t in texts if isinstance(t, Text))
+        first = walk(block.blocks[len(texts) : len(texts) + 1])
+        figures = [part for part in first if isinstance(part, Figure)][:2]
+        return height + (self.figures_height(figures, flat=True) if figures else _FEW_ROWS)
+
     def section(self, block: Section) -> None:
-        # A heading keeps its introduction and its first chart with it.
-        opening = block.blocks[:2]
-        self.make_room(340 if any(isinstance(b, Figure | Beside) for b in opening) else 150)
+        self.make_room(_HEADING + self.opening_height(block))
         self.shade(_MARGIN, self.y + 2, self.epw, 0.7, RULE)
         self.y += 10
         self.start_section(block.title)
@@ -190,43 +205,44 @@ class _ReportPdf(FPDF):
             card(*item, left, False)
         self.y = top + height + 14
 
+    def figure(self, block: Figure, left: float, width: float, flat: bool, dry: bool) -> float:
+        above = self.lines(block.title, _TITLE, INK, True, left, width, dry=dry)
+        above += self.lines(block.subtitle, _SMALL, MUTED, False, left, width, dry=dry)
+        chart = paint.height(self, block.drawing, width, flat) + 8
+        if not dry:
+            paint.paint(self, block.drawing, left, self.y + 4, width, flat)
+            self.y += chart
+        return above + chart + self.lines(block.note, _SMALL, MUTED, False, left, width, dry=dry)
+
+    def figures_height(self, figures: Sequence[Figure], flat: bool) -> float:
+        width = (self.epw + _GAP) / len(figures) - _GAP
+        return max(self.figure(block, 0, width, flat, dry=True) for block in figures)
+
     def figures(self, figures: Sequence[Figure]) -> None:
         width = (self.epw + _GAP) / len(figures) - _GAP
-
-        def figure(block: Figure, left: float, dry: bool) -> float:
-            above = self.lines(block.title, _TITLE, INK, True, left, width, dry=dry)
-            above += self.lines(block.subtitle, _SMALL, MUTED, False, left, width, dry=dry)
-            chart = paint.height(self, block.drawing, width) + 8
-            if not dry:
-                paint.paint(self, block.drawing, left, self.y + 4, width)
-                self.y += chart
-            return (
-                above + chart + self.lines(block.note, _SMALL, MUTED, False, left, width, dry=dry)
-            )
-
-        height = max(figure(block, 0, True) for block in figures)
-        self.make_room(height)
+        self.make_room(self.figures_height(figures, flat=True))
         top = self.y
+        flat = top + self.figures_height(figures, flat=False) > self.page_break_trigger
         for position, block in enumerate(figures):
             self.y = top
-            figure(block, _MARGIN + position * (width + _GAP), False)
-        self.y = top + height + 12
+            self.figure(block, _MARGIN + position * (width + _GAP), width, flat, dry=False)
+        self.y = top + self.figures_height(figures, flat) + 12
 
     def table_block(self, block: TableBlock) -> None:
         """Write a table. A cell has one font, so the notes in small print form a row below."""
         is_text = [column < block.text_columns for column in range(len(block.columns))]
-        self.make_room(60 + 30 * min(len(block.rows), 5))
+        self.make_room(min(50 + 28 * len(block.rows), _FEW_ROWS))
         self.lines(block.title, _TITLE, bold=True)
         set_font(self, 10)
         self.set_draw_color(RULE)
         self.set_auto_page_break(True, self.b_margin)
         with self.table(
             # The empty last column spans both rows of a pair, which keeps them on one page.
-            col_widths=[*(2 if text else 1 for text in is_text), 0.01],
+            col_widths=[*_column_widths(block), 0.01],
             text_align=[*("L" if text else "R" for text in is_text), "L"],
             v_align="T",
             line_height=12,
-            padding=(1, 0),
+            padding=(1, 2),
             borders_layout="NONE",
             headings_style=FontFace(emphasis="B", color=MUTED),
         ) as table:
@@ -252,6 +268,16 @@ class _ReportPdf(FPDF):
         self.set_auto_page_break(False, self.b_margin)
         self.y += 4
         self.paragraph(block.note, _SMALL, MUTED)
+
+
+def _column_widths(block: TableBlock) -> list[float]:
+    """Share the width by the longest text of each column; a heading may take two lines."""
+
+    def width(column: int, title: str) -> float:
+        texts = (max(len(row[column].text), 0.8 * len(row[column].note)) for row in block.cells)
+        return min(max(len(title) / 1.6, *map(len, title.split()), *texts, 0), _LONGEST_LINE) + 5
+
+    return [width(column, title) for column, title in enumerate(block.columns)]
 
 
 def to_pdf(

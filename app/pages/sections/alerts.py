@@ -1,4 +1,4 @@
-"""The alerts page, and the overview's section of open alerts."""
+"""The alerts page, and the overview's table of open alerts."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,7 +8,7 @@ from typing import get_args
 from app.alerts.alert import OPEN, Status
 from app.alerts.wording import AlertWords, caveat, word_alert, worst_first
 from app.language.translator import UNKNOWN
-from app.pages.blocks import Block, Bullets, Cell, Links, Section, TableBlock, Text
+from app.pages.blocks import Beside, Block, Bullets, Cell, Links, Section, TableBlock, Text
 from app.pages.client import ApiReply
 from app.pages.context import Context, missing
 from app.results.rows import Row
@@ -67,40 +67,55 @@ def _table(context: Context, reply: ApiReply, rows: Sequence[Row]) -> TableBlock
     return TableBlock(title, columns, table, {"alerts": reply}, note, 3, _UNFOLDED)
 
 
+def _repeats(rows: Sequence[Row]) -> list[Row]:
+    """Return the heat alerts without a level, of areas that also have one with a level."""
+    warned = {row["area"] for row in rows if row["level"]}
+    return [r for r in rows if r["kind"] == "heat" and not r["level"] and r["area"] in warned]
+
+
 def grouped(context: Context, rows: Sequence[Row]) -> list[list[Cell]]:
     """A title and the places for each rule and level, since one heatwave alerts every area."""
-    say = context.say
+    say, repeats = context.say, _repeats(rows)
 
-    def cells(alerts: list[Row]) -> list[Cell]:
+    def cells(group: list[Row]) -> list[Cell]:
+        alerts = [row for row in group if row not in repeats] or group
+        others = len(group) - len(alerts)
+        note = say("Also {count} of those above", count=others) if others else ""
         names = [context.name(row["area"]) if row["area"] else row["subject"] for row in alerts]
         listed = say.list([name for name in dict.fromkeys(names) if name], _MAX_NAMED)
         hrefs = (alert_link(context, row) for row in alerts if len(alerts) <= _UNFOLDED)
         links = {name: href for name, href in zip(names, hrefs, strict=False) if href}
-        return [_title(context, alerts), Cell(listed or UNKNOWN, links=links)]
+        return [_title(context, group), Cell(listed or UNKNOWN, note, links=links)]
 
     groups = groupby(sorted(rows, key=worst_first), lambda row: (row["rule"], row["level"]))
     return [cells(list(alerts)) for _, alerts in groups]
 
 
-def open_section(context: Context, area: str | None = None) -> list[Block]:
+def open_alerts_block(context: Context, area: str | None = None) -> TableBlock | Bullets:
+    """An area has few alerts, so each gets its figures; the country's are grouped."""
     say, reply = context.say, open_alerts(context, area)
     title = say("Open alerts")
     if not reply.rows:
-        return [Text(say("No alert is open."))]
+        return Bullets(title, [say("No alert is open.")])
     if area:
-        table = replace(_table(context, reply, sorted(reply.rows, key=worst_first)), title="")
-        return [Section(title, [table], "alerts")]
+        table = _table(context, reply, sorted(reply.rows, key=worst_first))
+        return replace(table, note=caveat(say))
     columns, rows = [say("Alert"), say("Concerns")], grouped(context, reply.rows)
-    table = TableBlock("", columns, rows, {"alerts": reply}, caveat(say), 2)
-    return [Section(title, [table, Links({say("Details"): context.link("alerts")})], "alerts")]
+    return TableBlock(title, columns, rows, {"alerts": reply}, caveat(say), 2)
 
 
-def _explained(context: Context, rows: Sequence[Row]) -> list[Block]:
+def _explained(context: Context, rows: Sequence[Row]) -> Beside:
     say, worded = context.say, [_words(context, row) for row in rows]
     meanings = dict.fromkeys(f"{words.title}: {words.meaning}" for words in worded)
     advice = dict.fromkeys(text for words in worded for text in words.advice)
     lists = {say("What the alerts mean"): meanings, say("What is commonly advised"): advice}
-    return [Bullets(title, list(items)) for title, items in lists.items() if items]
+    return Beside([Bullets(title, list(items)) for title, items in lists.items() if items])
+
+
+def advice_section(context: Context, area: str) -> list[Block]:
+    rows = sorted(open_alerts(context, area).rows, key=worst_first)
+    title = context.say("Meaning of the alerts, and advice")
+    return [Section(title, [_explained(context, rows)], unfolded=0)] if rows else []
 
 
 def alerts_page(context: Context) -> list[Block]:
@@ -108,14 +123,18 @@ def alerts_page(context: Context) -> list[Block]:
     closed = context.api.table("alerts", limit=_MAX_CLOSED, status=_CLOSED)
     blocks: list[Block] = [Text(say("No alert is open."))]
     if current.rows:
-        rows = sorted(current.rows, key=worst_first)
-        blocks = [_table(context, current, rows), *_explained(context, rows)]
+        repeats = _repeats(current.rows)
+        rows = sorted(current.rows, key=lambda row: (row in repeats, worst_first(row)))
+        table = _table(context, current, rows)
+        unfolded = min(len(rows) - len(repeats), _UNFOLDED)
+        blocks = [replace(table, unfolded=unfolded), _explained(context, rows)]
     elif not closed.rows:
         return [*blocks, missing(context, "excesswatch alert")]
     if closed.rows:
-        blocks.append(Section(say("Earlier alerts"), [_table(context, closed, closed.rows)]))
+        table = replace(_table(context, closed, closed.rows), unfolded=_MAX_NAMED)
+        blocks.append(Section(say("Earlier alerts"), [table]))
     links = {
         say("Atom feed"): "v1/alerts/atom",
         say("Subscriptions"): context.link("subscriptions"),
     }
-    return [*blocks, Links(links)]
+    return [Links(links), *blocks]

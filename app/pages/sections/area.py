@@ -3,12 +3,13 @@
 from typing import Any
 
 from app.errors import ParameterError
-from app.pages.blocks import Block, Cards, Links, Notice, Section, Text
-from app.pages.client import RefusalError, address
+from app.pages.blocks import Block, Cards, Notice, Section, Text
+from app.pages.client import RefusalError
 from app.pages.context import Context, refusal
 from app.pages.sections import outlook
-from app.pages.sections.alerts import open_section
-from app.pages.sections.overview import no_run, report_blocks
+from app.pages.sections.alerts import open_alerts_block
+from app.pages.sections.heat_curves import heat_study_cards
+from app.pages.sections.overview import no_run, report_blocks, toolbar
 from app.pages.sections.summary import total_card
 from app.pages.sections.weekly import RECENT_WEEKS, Weekly, counted_as
 from app.results.filters import parse_ages, parse_sex
@@ -23,7 +24,7 @@ def area_page(context: Context, code: str) -> list[Block]:
         return [
             *([Notice(lacking)] if run else no_run(context)),
             *_chosen(context, code),
-            *open_section(context, code),
+            open_alerts_block(context, code),
             Section(say("Heat"), outlook.outlook_blocks(context, code), "heat"),
         ]
     try:
@@ -31,17 +32,12 @@ def area_page(context: Context, code: str) -> list[Block]:
     except ParameterError as error:
         return [refusal(context, error)]
     headline, *blocks = report_blocks(weekly)
+    chosen = _chosen(context, weekly.area or code)
     # The first card has the last four weeks, which is the period of the overview's links.
-    is_shown = _asked(context) == weekly.last_weeks(RECENT_WEEKS)
-    report = {"area": code, "week": week, "format": "pdf", "lang": say.language}
-    links = {
-        say("This report as PDF"): address(f"{context.root}v1/reports/latest", **report),
-        say("Explorer"): context.link("explorer", area=weekly.area),
-        say("What past summers show"): f"{context.link('heat', area=code)}#studies",
-    }
-    cards = next(n for n, block in enumerate(blocks) if isinstance(block, Cards))
-    blocks.insert(cards + 1, Links(links))
-    return [headline, *([] if is_shown else _chosen(context, weekly.area or code)), *blocks]
+    last_weeks = weekly.excess_if_any(by="total", **weekly.last_weeks(RECENT_WEEKS))
+    if last_weeks and _asked(context) == {end: last_weeks.rows[0][end] for end in ("from", "to")}:
+        chosen = []
+    return [toolbar(weekly), headline, *chosen, *blocks]
 
 
 def _asked(context: Context) -> dict[str, Any]:
@@ -53,6 +49,8 @@ def _chosen(context: Context, area: str) -> list[Block]:
     if not asked:
         return []
     try:
+        if (study := context.api.run(asked.get("run", ""))) and study.kind == "heat":
+            return [heat_study_cards(context, study, area)]
         reply = context.api.table("excess", area=area, by="total", **asked)
     except RefusalError as error:
         return [refusal(context, error)]

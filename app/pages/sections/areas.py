@@ -22,10 +22,12 @@ from app.pages.sections.rates import is_standardised, rates_table, with_z_scores
 from app.pages.sections.rows import excess_table, whole_weeks
 from app.pages.sections.weekly import RECENT_WEEKS, Weekly
 from app.results.rows import Row
+from app.results.run import RunDetail
 from app.store.database import Database
+from app.wording import slug
 from models.periods import week_label
 
-_MAX_LISTED, _UNFOLDED = 30, 8
+_MAX_LISTED, _UNFOLDED, _MAX_IN_MENU = 30, 8, 120
 _SUMMER_WEEKS = (22, 35)
 _GRID_WEEKS, _MAX_GRID_ROWS = 26, 40
 _MAX_SHAPELESS = 0.1
@@ -115,13 +117,14 @@ def excess_by_area(context: Context, reply: ApiReply, who: str, **link: Any) -> 
     def patch(row: Row) -> Patch:
         return evidence_patch(say, row, label(row).text, label(row).href)
 
+    table = excess_table(say, "", heading, rows, label, {"areas": reply}, is_brief=True)
     return map_and_table(
         context,
         say("Deaths against expected deaths"),
         f"{who} · {say.days(link['from'], link['to'])}",
         {row["area"]: patch(row) for row in rows},
         evidence_keys(say),
-        with_z_scores(say, excess_table(say, "", heading, rows, label, {"areas": reply}), rows),
+        with_z_scores(say, table, rows),
         _chance_note(say),
     )
 
@@ -184,7 +187,7 @@ def recent_by_area(weekly: Weekly) -> ApiReply | None:
     return _by_area(weekly, RECENT_WEEKS)
 
 
-def grid_figure(weekly: Weekly) -> list[Figure]:
+def grid_section(weekly: Weekly) -> list[Block]:
     """The last half year by area and week. Neighbours stand together, so that a wave is a block."""
     context, say = weekly.context, weekly.context.say
     reply = _by_area(weekly, _GRID_WEEKS, "week,", _MAX_GRID_ROWS)
@@ -206,14 +209,14 @@ def grid_figure(weekly: Weekly) -> list[Figure]:
         say, "", say("More than expected"), above, lambda r: Cell(names[r["area"]], r["week"]), {}
     )
     figure = Figure(
-        say("Deaths against expected deaths, week by week"),
+        say("Deaths against expected deaths"),
         f"{weekly.place} · {say.days(rows[0]['from'], rows[-1]['to'])}",
         drawing,
         {"areas_by_week": reply},
         with_z_scores(say, numbers, above) if above else None,
         say("Single cells are often chance. Look for weeks in a row, or neighbours in one week."),
     )
-    return [figure]
+    return [Section(say("Week by week, in each area"), [figure], "grid")]
 
 
 def _summer_link(weekly: Weekly, recent: ApiReply) -> list[Links]:
@@ -230,14 +233,21 @@ def _summer_link(weekly: Weekly, recent: ApiReply) -> list[Links]:
     return [Links({text: f"{context.link('explorer', area=weekly.area, **span)}#table-rates"})]
 
 
+def area_menu(context: Context, run: RunDetail) -> dict[str, dict[str, str]]:
+    """Return a menu of the run's areas, or of those that hold them if they are too many."""
+    lineages = [context.geography.lineage(area) for area in run.areas]
+    levels = ({line[up] for line in lineages} for up in range(min(map(len, lineages))))
+    areas = next((level for level in levels if len(level) <= _MAX_IN_MENU), set())
+    named = sorted(
+        ((context.name(a), context.area_link(a)) for a in areas), key=lambda n: slug(n[0])
+    )
+    return {context.level_words(areas).by: dict(named)} if len(areas) > 1 else {}
+
+
 def areas_section(weekly: Weekly) -> list[Block]:
     if not (reply := recent_by_area(weekly)):
         return []
     context = weekly.context
     who = f"{weekly.place} · {context.say('Last four weeks')}"
-    blocks = [
-        *excess_by_area(context, reply, who),
-        *_summer_link(weekly, reply),
-        *grid_figure(weekly),
-    ]
+    blocks = [*excess_by_area(context, reply, who), *_summer_link(weekly, reply)]
     return [Section(context.level_words(row["area"] for row in reply.rows).by, blocks, "areas")]

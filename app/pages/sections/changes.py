@@ -42,8 +42,8 @@ def _signals(weekly: Weekly, before: Weekly) -> list[str]:
     counted = weekly.newest and last_day(weekly.newest) == weekly.end
     ended = [s for s in then if s.end == before.end and s.area not in newest and counted]
 
-    began_text = translatable("Newly above the alert threshold: {areas}.")
-    ended_text = translatable("Back below the alert threshold: {areas}.")
+    began_text = translatable("Deaths are newly above the alert threshold: {areas}.")
+    ended_text = translatable("Deaths are back below the alert threshold: {areas}.")
     return [
         *(say(began_text, areas=names) for names in _names(weekly, began)),
         *(say(ended_text, areas=names) for names in _names(weekly, ended)),
@@ -72,8 +72,8 @@ def _heat_alerts(weekly: Weekly) -> list[str]:
     if news := [row for row in changed if row["status"] in OPEN]:
         title, places = grouped(context, news)[0]
         text = say(
-            "Heat alerts issued or updated: {count}. The most urgent: {alert} ({areas}).",
-            count=len(news),
+            "Areas with a new or updated heat alert: {count}. The most urgent: {alert} ({areas}).",
+            count=len({row["area"] for row in news}),
             alert=title.text,
             areas=places.text,
         )

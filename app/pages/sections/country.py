@@ -37,5 +37,10 @@ def country_section(weekly: Weekly) -> list[Block]:
         rows=[[*row, cell] for row, cell in zip(table.rows, beside, strict=True)],
         data={"last_weeks": own, "country": replace(everywhere, label=weekly.country.place)},
     )
-    blocks: list[Block] = [table, *beside_country_figure(weekly)]
-    return [Section(say("The last four weeks, beside the country"), blocks)] if beside else []
+    return [Section(say("The last four weeks, beside the country"), [table])] if beside else []
+
+
+def year_beside_section(weekly: Weekly) -> list[Block]:
+    figures = beside_country_figure(weekly) if weekly.area else []
+    title = weekly.context.say("The last twelve months, beside the country")
+    return [Section(title, figures)] if figures else []

@@ -115,7 +115,8 @@ def _over_time(
     small = overlaid_figure(say, who, series) if step == "week" else []
     if running := context.api.table_if_any("excess", **asked, cumulative="true"):
         small.append(cumulative_figure(say, say("Cumulative excess deaths"), who, running))
-    return [line, bars, Beside(small)]
+    # Only the bars have a month's own total.
+    return [line, *([bars] if step == "month" else []), Beside(small)]
 
 
 def _per_week(row: Row) -> Row:

@@ -10,6 +10,7 @@ from app.alerts.excess import PUBLISHED_AFTER, Signal, recent_signals
 from app.alerts.weather import HeatSpell, Weather, heat_spells
 from app.alerts.webhooks import overlaps
 from app.inputs.snapshot import open_snapshot
+from app.pages.charts.heat import judged_c
 from app.pages.sections.alerts import open_alerts
 from app.pages.sections.outlook import forecast
 from app.pages.sections.weekly import Weekly
@@ -48,6 +49,12 @@ def signals(weekly: Weekly) -> list[Signal]:
     return sorted(inside, key=lambda s: (s.end, s.age is None, s.end - s.start), reverse=True)
 
 
+def has_signal_around(weekly: Weekly) -> bool:
+    """Whether the area lies in one with a signal this week, which makes chance unlikely."""
+    around = weekly.context.geography.lineage(weekly.area)[1:] if weekly.area else []
+    return any(s.area in around and s.end >= weekly.end for s in signals(weekly.country))
+
+
 def smallest(weekly: Weekly, found: Sequence[Signal]) -> list[Signal]:
     """Leave out each area that holds another of these, since that one says more."""
     lineage = weekly.context.geography.lineage
@@ -79,7 +86,8 @@ def heat_ahead(weekly: Weekly) -> list[HeatSpell]:
     if not weekly.is_live:
         # The day itself is not measured until it is over.
         return [s for s in _spells(weekly) if s.end >= report_day(weekly) - timedelta(1)]
-    rows = reply.rows if (reply := forecast(context, area)) else []
+    reply = forecast(context, area)
+    rows = sorted(reply.rows, key=judged_c, reverse=True) if reply else []
     days = [(row["area"], row["level"], row["date"], row["date"]) for row in rows]
     covered = {row["area"] for row in rows if row["level"]}
     days += [

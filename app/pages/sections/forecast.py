@@ -2,6 +2,7 @@
 
 from app.pages.blocks import Block, Cell, Section, TableBlock, Text
 from app.pages.client import ApiReply
+from app.pages.sections import findings
 from app.pages.sections.rows import excess_cell, expected, period
 from app.pages.sections.weekly import Weekly
 from app.results.rows import Row
@@ -44,6 +45,11 @@ def _sentence(weekly: Weekly, weeks: ApiReply) -> str:
         return say(
             "Deaths may well lie above the expected range in {weeks}, but that is not certain.",
             weeks=say.list(raised, len(raised)),
+        )
+    if findings.worst(findings.heat_ahead(weekly)):
+        return say(
+            "No clear excess is forecast up to {day}, but the heat ahead is likely to cost lives.",
+            day=say.day(rows[-1]["to"]),
         )
     return say(
         "Deaths are not forecast to exceed the expected range in the four weeks to {day}.",

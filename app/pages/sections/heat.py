@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from copy import copy
+from dataclasses import replace
 
 from app.errors import ParameterError
 from app.pages.blocks import Block, Form, Notice, Section
@@ -17,12 +18,12 @@ from app.results.selection import resolve_areas
 
 
 def heat_page(context: Context) -> list[Block]:
-    say, api, name = context.say, context.api, context.query.get("area")
+    api, name = context.api, context.query.get("area")
     summer, curves, all_year = map(api.run, ("summer", "heat", "attribution"))
     form: list[Block] = []
     if study := curves or summer or all_year:
         ages = [choices.age_field(context, summer)] if summer else []
-        form = [Form([choices.area_field(context, study), *ages], "studies")]
+        form = [Form([choices.area_field(context, study), *ages])]
     try:
         areas = resolve_areas([name] if name else [], context.geography)
     except ParameterError as error:
@@ -32,8 +33,8 @@ def heat_page(context: Context) -> list[Block]:
     if run := api.run("weekly"):
         blocks += _within(context, run, area, lambda c: _this_summer(Weekly(c, run, _area(c))))
     return [
+        *form,
         *blocks,
-        *([Section(say("What past summers show"), form)] if form else []),
         *_within(context, summer, area, heatwaves_section),
         *_within(context, curves, area, curves_section),
         *_within(context, all_year, area, attribution_section),
@@ -41,7 +42,8 @@ def heat_page(context: Context) -> list[Block]:
 
 
 def _this_summer(weekly: Weekly) -> list[Block]:
-    return [*heat_so_far(weekly), *tolls_table(weekly)]
+    """The tolls begin with the heat deaths so far."""
+    return [*tolls_table(weekly)] or heat_so_far(weekly)
 
 
 def _area(context: Context) -> str | None:
@@ -66,4 +68,8 @@ def _within(
     inner.query = {**context.query, "area": counted}
     blocks = draw(inner)
     context.status = inner.status
-    return [*counted_notice(context, area, counted), *blocks]
+    notice = counted_notice(context, area, counted)
+    match blocks:
+        case [Section() as section]:
+            return [replace(section, blocks=[*notice, *section.blocks])]
+    return [*notice, *blocks]

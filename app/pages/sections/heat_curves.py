@@ -35,10 +35,6 @@ def _study(context: Context, run: RunDetail) -> list[Block]:
     years = api.table("heat/burden", area=field.value, by="year", run=run.id)
     who = f"{choices.chosen(context, run, field)} · {say.age(*run.ages)}"
     span = say.between(total["from"][:4], total["to"][:4])
-    cards = {
-        **_burden_cards(say, total, say("Heat deaths, summers {span}", span=span)),
-        say("Safest summer temperature"): _safest(say, total),
-    }
     numbers = _curve_table(say, curve.rows)
     tooltips = [f"{at.text}: {risk.text} ({risk.note})" for at, risk in numbers.cells[::-1]]
     figure = Figure(
@@ -53,21 +49,21 @@ def _study(context: Context, run: RunDetail) -> list[Block]:
     )
     by_year = [[Cell(str(row["year"])), *burden_cells(say, row)] for row in reversed(years.rows)]
     columns = [say("Summer"), *burden_columns(say)]
-    table = TableBlock(say("Heat deaths by summer"), columns, by_year, {"years": years}, unfolded=8)
+    table = TableBlock(say("Heat deaths by summer"), columns, by_year, {"years": years}, unfolded=6)
     blocks = [
         *run_warnings(context, run),
         Text(_meaning(say)),
         Text(who, small=True),
-        Cards(cards),
+        heat_study_cards(context, run, field.value),
         Beside([figure, table]),
-        *sensitivity_blocks(context, run),
     ]
     if len(run.areas) > 1:
         subtitle = f"{context.place(run.areas)} · {say.age(*run.ages)} · {span}"
         blocks += heat_maps(context, api.table("heat/burden", by="area", run=run.id), subtitle)
+    tables = sensitivity_blocks(context, run)
     if modifiers := api.table_if_any("heat/modifiers", run=run.id):
-        blocks.append(_modifiers(say, modifiers))
-    return blocks
+        tables.insert(0, _modifiers(say, modifiers))
+    return [*blocks, Beside(tables)]
 
 
 def _safest(say: Translator, row: Row) -> Cell:
@@ -89,12 +85,16 @@ def _meaning(say: Translator) -> str:
     )
 
 
-def _burden_cards(say: Translator, row: Row, title: str) -> dict[str, Cell]:
-    deaths, share = burden_cells(say, row)
-    return {
-        title: Cell(deaths.text, interval_note(say, deaths.note)),
-        say("Share of summer deaths"): Cell(share.text, interval_note(say, share.note)),
+def heat_study_cards(context: Context, run: RunDetail, area: str) -> Cards:
+    say, row = context.say, context.api.table("heat/burden", area=area, run=run.id).rows[0]
+    title = say("Heat deaths, summers {span}", span=say.between(row["from"][:4], row["to"][:4]))
+    deaths, share = (Cell(c.text, interval_note(say, c.note)) for c in burden_cells(say, row))
+    cards = {
+        f"{title} · {say.age(*run.ages)}": deaths,
+        say("Share of summer deaths"): share,
+        say("Safest summer temperature"): _safest(say, row),
     }
+    return Cards(cards)
 
 
 def _curve_table(say: Translator, rows: Sequence[Row]) -> TableBlock:
@@ -128,7 +128,7 @@ def heat_so_far(weekly: Weekly) -> list[Block]:
         return []
     if reply is None:
         text = say("Heat deaths are not estimated in this run: they need a heat study before it.")
-        return [Text(text)]
+        return [Text(text, small=True)]
     row = reply.rows[0]
     gaps = (
         say("Days without a count or a temperature are left out.") if row["unknown_cells"] else ""

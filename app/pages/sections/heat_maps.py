@@ -47,7 +47,7 @@ class _Scale:
         blank = self.unknown.colour if self.unknown else NO_DATA
         fill = blank if value is None else self.colours[bisect(self.breaks, value)]
         tooltip = f"{context.name(row['area'])}: {cell.text}\n{cell.note}".strip()
-        return Patch(fill, self.short(row), tooltip, context.area_link(row["area"]))
+        return Patch(fill, self.short(row), tooltip, row["href"])
 
 
 def burden_cells(say: Translator, row: Row) -> list[Cell]:
@@ -74,12 +74,15 @@ def safest_cell(say: Translator, row: Row) -> Cell:
 
 def heat_maps(context: Context, reply: ApiReply, subtitle: str) -> list[Block]:
     """`reply` is the study's burden by area."""
+    run = reply.run and reply.run["id"]
+    rows = [row | {"href": context.area_link(row["area"], run=run)} for row in reply.rows]
+    reply = replace(reply, rows=rows)
     smaller = [_safest_map(context, reply, subtitle), _exceedance_map(context, reply, subtitle)]
     return [*_burden_map(context, reply, subtitle), Beside(smaller)]
 
 
 def _name(context: Context, row: Row) -> Cell:
-    return Cell(context.name(row["area"]), href=context.area_link(row["area"]))
+    return Cell(context.name(row["area"]), href=row["href"])
 
 
 def _heading(context: Context, reply: ApiReply) -> str:
@@ -166,7 +169,8 @@ def _small_map(
     cells = [[_name(context, row), scale.full(row)] for row in rows]
     table = TableBlock("", [_heading(context, reply), caption.title], cells)
     patches = {row["area"]: scale.patch(context, row) for row in rows}
-    keys = class_keys(context.say, edges, scale.colours)
+    has_values = any(row[scale.column] is not None for row in rows)
+    keys = class_keys(context.say, edges, scale.colours) if has_values else []
     if scale.unknown and any(row[scale.column] is None for row in rows):
         keys.append(scale.unknown)
     drawing, note = draw_map(context, patches, keys)

@@ -54,7 +54,7 @@ def _level(say: Translator, level: int | None) -> str:
     return say("Level {level}", level=level) if level > 1 else say("Below level 2")
 
 
-def _summary(context: Context, reply: ApiReply, area: str | None) -> Cell:
+def _summary(context: Context, reply: ApiReply, area: str | None, most_levels: int = 3) -> Cell:
     say, (level, peak), areas = context.say, _peak(reply.rows), _by_area(reply)
     if level > 1:
         days = {n: [row for row in reply.rows if row["level"] == n] for n in (4, 3, 2)}
@@ -68,7 +68,8 @@ def _summary(context: Context, reply: ApiReply, area: str | None) -> Cell:
             for n in days
             if (hot := [code for code, rows in areas.items() if _peak(rows)[0] == n])
         ]
-        return Cell(say("Heat up to level {level}", level=level), " ".join(notes), "high", "#heat")
+        note = " ".join(notes[:most_levels])
+        return Cell(say("Heat up to level {level}", level=level), note, "high", "#heat")
     note = say(
         "{span}: daily means up to {celsius} ({areas}).",
         span=_span(say, reply.rows),
@@ -79,13 +80,14 @@ def _summary(context: Context, reply: ApiReply, area: str | None) -> Cell:
         return Cell(say("Unknown"), note, "warning", "#heat")
     if _heat_alerts(context, area):
         return Cell(say("Below level 2, but a heat alert is open"), note, "warning", "#heat")
-    return Cell(say("No heat ahead"), note, href="#heat")
+    return Cell(say("No heat ahead"), note, href=context.link("heat", area=area))
 
 
 def heat_card(context: Context, area: str | None = None) -> dict[str, Cell]:
     say, reply = context.say, forecast(context, area)
     unknown = Cell(say("Unknown"), say("There is no current forecast."), href="#heat")
-    return {say("Heat in the coming days"): _summary(context, reply, area) if reply else unknown}
+    card = _summary(context, reply, area, most_levels=1) if reply else unknown
+    return {say("Heat in the coming days"): card}
 
 
 def outlook_blocks(
@@ -98,7 +100,8 @@ def outlook_blocks(
     summary = _summary(context, reply, area)
     oldest = min(row["forecast_on"] for row in reply.rows)
     issued = say("The forecast is from {day}.", day=say.day(oldest))
-    sentence = Text(f"{summary.text}. {summary.note} {issued}")
+    state = "" if summary.tone == "high" else f"{summary.text}. "
+    sentence = Text(f"{state}{summary.note} {issued}")
     lead = [sentence, *_unknown_notice(context, reply), *_extrapolation_notice(context, reply)]
     meaning = Text(_meaning(say), small=True)
     if summary.tone == "plain" and not always_chart:
@@ -113,13 +116,13 @@ def outlook_blocks(
     subtitle = say("Daily mean in °C, rounded down")
     data = {"outlook": reply}
     figures = [Figure(title, subtitle, chart, data, _numbers(context, reply))]
-    if len(areas) > 1 and not area:
+    if len(areas) > 1 and not area and summary.tone != "plain":
         figures[:0] = _map(context, reply, keys)
     return [*lead, Beside(figures), meaning]
 
 
 def _map(context: Context, reply: ApiReply, keys: list[LegendKey]) -> list[Figure]:
-    """Colours are the forecast's levels, and a frame marks an open heat alert of any rule."""
+    """Colours are the forecast's levels, and a frame marks an alert that they do not show."""
     say, alerted = context.say, {row["area"] for row in _heat_alerts(context, None)}
     label = say("A heat alert is open")
 
@@ -132,14 +135,15 @@ def _map(context: Context, reply: ApiReply, keys: list[LegendKey]) -> list[Figur
             f"{tooltip}. {label}" if is_alerted else tooltip,
             f"{context.area_link(area)}#heat",
             is_marked=level > 1,
-            framed=is_alerted,
+            framed=is_alerted and level <= 1,
         )
 
     areas = _by_area(reply)
     patches = {area: patch(area, rows) for area, rows in areas.items()}
-    keys = [*keys, LegendKey(label, "frame", INK)] if alerted else keys
-    drawing, note = draw_map(context, patches, keys)
-    if any(_peak(areas[area])[0] <= 1 for area in alerted & areas.keys()):
+    has_frames = any(patch.framed for patch in patches.values())
+    frame = LegendKey(say("Below level 2, but a heat alert is open"), "frame", INK)
+    drawing, note = draw_map(context, patches, [*keys, frame] if has_frames else keys)
+    if has_frames:
         note += " " + say(
             "“!” marks an alert below level 2. It comes from a lower threshold, such as the summer "
             "study’s, or is kept until it is clearly cooler."

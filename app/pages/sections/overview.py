@@ -1,11 +1,16 @@
 """Put sections together into the overview and the report."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import timedelta
+
 from app.errors import ParameterError
-from app.pages.blocks import Block, Cards, Links, Notice, Section
-from app.pages.context import Context, refusal
+from app.pages.blocks import Beside, Block, Cards, Links, Notice, Section
+from app.pages.client import address
+from app.pages.context import Context, area_path, refusal
 from app.pages.sections import country, deaths, findings, outlook, summary
-from app.pages.sections.alerts import open_section
-from app.pages.sections.areas import areas_section
+from app.pages.sections.alerts import advice_section, open_alerts_block
+from app.pages.sections.areas import area_menu, areas_section, grid_section
 from app.pages.sections.changes import changes
 from app.pages.sections.forecast import forecast_section
 from app.pages.sections.heat_curves import heat_so_far
@@ -15,8 +20,9 @@ from app.pages.sections.tolls import tolls_table
 from app.pages.sections.verdict import verdict
 from app.pages.sections.weekly import Weekly
 from app.pages.sections.years import year_section
+from models.periods import week_label
 
-_MAX_LINKED = 40
+_WEEK = timedelta(weeks=1)
 
 
 def no_run(context: Context) -> list[Block]:
@@ -32,39 +38,76 @@ def no_run(context: Context) -> list[Block]:
 def report_blocks(weekly: Weekly) -> list[Block]:
     """Return the whole report, for the country or an area: what to act on, why, then the detail.
 
-    Only the live run gets today's forecast, alerts and feeds.
+    A page folds the detail away. Only the live run gets today's forecast, alerts and feeds.
     """
     context, is_live, area = weekly.context, weekly.is_live, weekly.asked
-    ahead = outlook.outlook_blocks(context, area) if is_live else []
-    heat = Section(
-        context.say("Heat"), [*ahead, *heat_so_far(weekly), *tolls_table(weekly)], "heat"
-    )
+    heat_card = outlook.heat_card(context, area) if is_live else {}
+    is_warm = any(card.tone != "plain" for card in heat_card.values())
     is_hot = is_live and bool(findings.worst(findings.heat_ahead(weekly)))
+    heat = _heat_section(weekly, is_warm or is_hot)
     return [
         verdict(weekly),
         *summary.caveats(weekly),
         *(data_warnings(context) if is_live else []),
-        Cards(
-            summary.death_cards(weekly)
-            | country.country_card(weekly)
-            | (outlook.heat_card(context, area) if is_live else {})
-        ),
-        changes(weekly),
-        *(open_section(context, area) if is_live else []),
-        *([heat] if is_hot else []),
+        Cards(summary.death_cards(weekly) | country.country_card(weekly) | heat_card),
+        Beside([changes(weekly), *([open_alerts_block(context, area)] if is_live else [])]),
         *deaths.deaths_figure(weekly),
+        *_folded(forecast_section(weekly), unfolded=1),
+        *(advice_section(context, area) if is_live and area else []),
+        *(heat if is_hot else []),
         *parts_section(weekly),
-        *forecast_section(weekly),
         *country.country_section(weekly),
         *areas_section(weekly),
-        *([] if is_hot else [heat]),
-        *deaths.ages_section(weekly),
-        *year_section(weekly),
-        *deaths.influenza_section(weekly),
-        *deaths.monitor_section(weekly),
-        *revisions_section(weekly),
-        *provenance_section(weekly),
+        *([] if is_hot else heat),
+        *_folded(
+            [
+                *grid_section(weekly),
+                *country.year_beside_section(weekly),
+                *deaths.ages_section(weekly),
+                *year_section(weekly),
+                *deaths.influenza_section(weekly),
+                *deaths.monitor_section(weekly),
+                *revisions_section(weekly),
+                *provenance_section(weekly),
+            ]
+        ),
     ]
+
+
+def _folded(blocks: Sequence[Block], unfolded: int = 0) -> list[Block]:
+    return [replace(b, unfolded=unfolded) if isinstance(b, Section) else b for b in blocks]
+
+
+def _heat_section(weekly: Weekly, is_open: bool) -> list[Block]:
+    ahead = outlook.outlook_blocks(weekly.context, weekly.asked) if weekly.is_live else []
+    tolls = [replace(table, unfolded=0) if is_open else table for table in tolls_table(weekly)]
+    blocks = [*ahead, *heat_so_far(weekly), *tolls]
+    section = Section(weekly.context.say("Heat"), blocks, "heat", None if is_open else 0)
+    return [section] if blocks else []
+
+
+def toolbar(weekly: Weekly) -> Links:
+    """Lead to the other areas, the weeks before and after, and the report as a file."""
+    context, say, run = weekly.context, weekly.context.say, weekly.run
+    page = area_path(weekly.asked) if weekly.asked else ""
+    before, after = weekly.end - _WEEK, weekly.end + _WEEK
+    newest = replace(weekly, until=None).end
+    links = {}
+    if before >= run.first_day + timedelta(6):
+        links[f"← {say('Week before')}"] = context.link(page, week=week_label(before))
+    if weekly.until:
+        if after < newest:
+            links[f"{say('Week after')} →"] = context.link(page, week=week_label(after))
+        links[say("Newest week")] = context.link(page)
+    report = {"area": weekly.asked, "week": week_label(weekly.end), "lang": say.language}
+    links[say("This report as PDF")] = address(
+        f"{context.root}v1/reports/latest", **report, format="pdf"
+    )
+    if weekly.asked:
+        links[say("Heat in {area}", area=context.name(weekly.asked))] = context.link(
+            "heat", area=weekly.asked
+        )
+    return Links(links, area_menu(context, run))
 
 
 def overview_page(context: Context) -> list[Block]:
@@ -76,9 +119,4 @@ def overview_page(context: Context) -> list[Block]:
         weekly = Weekly.chosen(context, run, None, context.query.get("week"))
     except ParameterError as error:
         return [refusal(context, error)]
-    blocks = report_blocks(weekly)
-    if 1 < len(run.areas) <= _MAX_LINKED:
-        named = sorted((context.name(area), context.area_link(area)) for area in run.areas)
-        cards = next(n for n, block in enumerate(blocks) if isinstance(block, Cards))
-        blocks.insert(cards + 1, Links(dict(named)))
-    return blocks
+    return [toolbar(weekly), *report_blocks(weekly)]

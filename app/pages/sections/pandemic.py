@@ -4,7 +4,18 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from app.language.translator import Translator
-from app.pages.blocks import Block, Bullets, Cards, Cell, Figure, Notice, Section, TableBlock, Text
+from app.pages.blocks import (
+    Beside,
+    Block,
+    Bullets,
+    Cards,
+    Cell,
+    Figure,
+    Notice,
+    Section,
+    TableBlock,
+    Text,
+)
 from app.pages.charts.deaths import deaths_chart
 from app.pages.charts.series import excess_chart, interval_side
 from app.pages.client import ApiReply
@@ -41,17 +52,15 @@ def pandemic_page(context: Context) -> list[Block]:
         {"weeks": weekly},
     )
     bars = excess_chart(say, rows, tooltips, 300, covid=True)
+    line, methods = deaths_chart(say, rows, tooltips, 260), sensitivity_blocks(context, run)
     blocks: list[Block] = [
         Text(scope),
         *run_warnings(context, run),
         *_baseline_warning(say, run),
         Cards(cards),
         _in_words(say, effects.rows[0]) if effects else _no_split(say),
-        *sensitivity_blocks(context, run),
         Figure(say("Excess deaths per week"), scope, bars, data, numbers),
-        Figure(
-            say("Deaths per week"), scope, deaths_chart(say, rows, tooltips, 260), data, numbers
-        ),
+        Beside([Figure(say("Deaths per week"), scope, line, data, numbers), *methods]),
     ]
 
     def phase(row: Row) -> Cell:
@@ -62,7 +71,8 @@ def pandemic_page(context: Context) -> list[Block]:
     if len(run.areas) > 1:
         blocks.append(_by_area(context, run.id, context.place(run.areas)))
     notes = Bullets(say("Notes of this run"), list(map(say.stored, run.notes)))
-    return [*blocks, *convergence_section(say, run), *([notes] if run.notes else [])]
+    method = [Section(say("Method and data"), [notes], unfolded=0)] if run.notes else []
+    return [*blocks, *convergence_section(say, run), *method]
 
 
 def _baseline_warning(say: Translator, run: RunDetail) -> list[Block]:
@@ -78,11 +88,17 @@ def _baseline_warning(say: Translator, run: RunDetail) -> list[Block]:
 
 def _by_area(context: Context, run: int, place: str) -> Section:
     say, api = context.say, context.api
-    blocks = excess_by_area(context, api.table("excess", by="area", run=run), place, run=run)
+    areas = api.table("excess", by="area", run=run)
+    blocks = excess_by_area(context, areas, place, run=run)
+    words = context.level_words(row["area"] for row in areas.rows)
+
+    def name(row: Row) -> Cell:
+        return Cell(context.name(row["area"]), href=context.area_link(row["area"], run=run))
+
     if effects := api.table_if_any("pandemic/effects", by="area", run=run):
-        table = _effect_table(say, say("Area"), effects, lambda row: context.name(row["area"]))
+        table = _effect_table(say, words.heading, effects, name)
         blocks.append(replace(table, unfolded=8))
-    return Section(say("By area"), blocks)
+    return Section(words.by, blocks)
 
 
 def _in_words(say: Translator, row: Row) -> Text:

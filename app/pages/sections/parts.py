@@ -26,7 +26,6 @@ _FIRST_COVID_YEAR = 2020
 _LONE_WEEK = 1.5
 """One week alone is a wave if its excess is this many times what its expected range allows. Chance
 puts one week in 40 above the range, but only about one in 600 so far above it."""
-_SEASONS_UNFOLDED = 5
 
 
 def parts_section(weekly: Weekly) -> list[Block]:
@@ -81,11 +80,17 @@ def waves(weeks: Sequence[Row]) -> list[list[Row]]:
 
 def _last_wave(weekly: Weekly) -> ApiReply | None:
     """Return the sum of the newest wave that reaches into the chart, from its true start."""
-    found = waves(whole_weeks(weekly.excess(**weekly.last_weeks(2 * CHARTED_WEEKS)).rows))
-    if not found or found[-1][-1]["week"] < weekly.last_weeks(CHARTED_WEEKS)["from"]:
+    own, national = _newest_wave(weekly), _newest_wave(weekly.country)
+    # A small area has too few deaths to show a wave by itself.
+    wave = national if national and (not own or own[-1]["week"] < national[0]["week"]) else own
+    if not wave or wave[-1]["week"] < weekly.last_weeks(CHARTED_WEEKS)["from"]:
         return None
-    span = {"from": found[-1][0]["week"], "to": found[-1][-1]["week"]}
-    return _parts(weekly, by="total", **span)
+    return _parts(weekly, by="total", **{"from": wave[0]["week"], "to": wave[-1]["week"]})
+
+
+def _newest_wave(weekly: Weekly) -> list[Row]:
+    found = waves(whole_weeks(weekly.excess(**weekly.last_weeks(2 * CHARTED_WEEKS)).rows))
+    return found[-1] if found else []
 
 
 def _wave_sentence(weekly: Weekly, wave: ApiReply | None, causes: Sequence[str]) -> str:
@@ -97,6 +102,10 @@ def _wave_sentence(weekly: Weekly, wave: ApiReply | None, causes: Sequence[str])
     lead = translatable("The last wave, {period}, had an excess of {excess} ({interval}).")
     if row["to"] >= str(weekly.end):
         lead = translatable("The wave under way, {period}, has an excess of {excess} ({interval}).")
+    if not (own := _newest_wave(weekly)) or own[-1]["to"] != row["to"]:
+        lead = translatable(
+            "In the country’s newest wave, {period}, the excess here is {excess} ({interval})."
+        )
     excess, interval = say.estimate(row, "excess", signed=True)
     texts = [say(lead, period=weekly.span(row), excess=excess, interval=interval)]
     for cause in sorted(causes, key=lambda cause: -(row[cause] or 0)):
@@ -190,4 +199,4 @@ def _table(
     ]
     columns = [say("Period"), say("Excess"), *names.values()]
     title = say("By season")
-    return TableBlock(title, columns, cells, data, " ".join(notes), unfolded=_SEASONS_UNFOLDED)
+    return TableBlock(title, columns, cells, data, " ".join(notes), unfolded=0)

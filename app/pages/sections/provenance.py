@@ -77,7 +77,9 @@ def freshness(context: Context, releases: list[int] | None = None) -> TableBlock
 
 def data_warnings(context: Context) -> list[Block]:
     say, api, blocks = context.say, context.api, list[Block]()
-    if stale := [row["title"] for row in api.table("feeds").rows if row["status"] == "stale"]:
+    if stale := [
+        say.stored(row["title"]) for row in api.table("feeds").rows if row["status"] == "stale"
+    ]:
         blocks.append(Notice(say("These feeds are overdue: {feeds}.", feeds=", ".join(stale))))
     with context.database.read() as db:
         held = list_releases(db, IS_HELD)
@@ -113,7 +115,9 @@ def provenance_section(weekly: Weekly) -> list[Block]:
     if credits:
         blocks.append(Text(say("Sources: {sources}.", sources="; ".join(credits)), small=True))
     if weekly.run.notes:
-        blocks.append(Bullets(say("Notes of this run"), list(map(say.stored, weekly.run.notes))))
+        blocks.append(
+            Bullets(say("Notes of this run"), [*dict.fromkeys(map(say.stored, weekly.run.notes))])
+        )
     return [Section(say("Method and data"), blocks)]
 
 
@@ -123,15 +127,12 @@ _SHOWN_WEEKS = 5
 def revisions_section(weekly: Weekly) -> list[Block]:
     say = weekly.context.say
     title = say("Revisions since last week")
-    nothing: list[Block] = [
-        Section(title, [Text(say("There is no run of the weeks before to compare with."))])
-    ]
     if (earlier := weekly.earlier) is None:
-        return nothing
+        return []
     window = earlier.last_weeks(_SHOWN_WEEKS)
     then, now = earlier.excess_if_any(**window), weekly.excess_if_any(**window)
     if then is None or now is None:
-        return nothing
+        return []
     old = {row["week"]: row for row in whole_weeks(then.rows)}
     rows = [_cells(say, old[row["week"]], row) for row in now.rows[::-1] if row["week"] in old]
     columns = [

@@ -69,15 +69,18 @@ def excess_table(
     rows: Sequence[Row],
     label: Callable[[Row], Cell | str],
     data: Mapping[str, ApiReply],
+    is_brief: bool = False,
 ) -> TableBlock:
+    """A brief table has small print only under the excess, so that it fits beside a map."""
+
     def cells(row: Row) -> list[Cell | str]:
         pending = row["observed"] is not None and not row["complete"]
         so_far = say("{count} registered", count=say.number(row["observed"])) if pending else ""
         relative = say.estimate(row, "relative_excess", signed=True, percent=True)
         return [
             label(row),
-            Cell(deaths(say, row) + ("*" if pending else ""), so_far),
-            Cell(expected(say, row), say.estimate(row, "expected")[1]),
+            Cell(deaths(say, row) + ("*" if pending else ""), "" if is_brief else so_far),
+            Cell(expected(say, row), "" if is_brief else say.estimate(row, "expected")[1]),
             excess_cell(say, row),
             Cell(*relative, TONES[interval_side(row)]),
         ]

@@ -1,12 +1,22 @@
 """How a study's headline figure moves with its modelling choices."""
 
-from app.pages.blocks import Block, Cell, TableBlock
+from app.language.translator import translatable
+from app.pages.blocks import Cell, TableBlock
 from app.pages.context import Context
 from app.results.run import RunDetail
 from app.results.sensitivity import Sensitivity
 
+_VALUES: dict[str | None, str] = {
+    "stacking": translatable("Blend, weighted by errors in ordinary weeks"),
+    "equal": translatable("Blend, with equal weights"),
+    "inverse_bias": translatable("Blend, weighted by small bias"),
+    "damp_epidemics": translatable("Earlier epidemics count less"),
+    "paper": translatable("As in the paper"),
+    "robust": translatable("Robust"),
+}
 
-def sensitivity_blocks(context: Context, run: RunDetail) -> list[Block]:
+
+def sensitivity_blocks(context: Context, run: RunDetail) -> list[TableBlock]:
     """Return one table, or nothing for a run that tried no other choice."""
     if not run.sensitivity:
         return []
@@ -20,7 +30,10 @@ def sensitivity_blocks(context: Context, run: RunDetail) -> list[Block]:
 
     def cells(row: Sensitivity) -> list[Cell]:
         estimate = say.estimate(row.model_dump(), "estimate", signed=is_excess)
-        return [Cell(choices[row.choice], row.value or ""), Cell(*estimate)]
+        return [
+            Cell(choices[row.choice], say.given(_VALUES.get(row.value, row.value or ""))),
+            Cell(*estimate),
+        ]
 
     columns = [say("Choice"), say("Excess") if is_excess else say("Heat deaths")]
     note = say(

@@ -35,16 +35,19 @@ def _state(say: Translator, row: Row, note: str | None) -> Cell:
 
 def feeds_page(context: Context) -> list[Block]:
     say, feeds = context.say, context.api.table("feeds")
-    rows = [
-        [
-            Cell(row["title"], row["name"]),
+
+    def cells(row: Row) -> list[Cell]:
+        return [
+            Cell(say.stored(row["title"]), row["name"]),
             _state(say, row, row["reason"] or row["last_error"]),
             Cell(say.day(row["data_until"])),
             Cell(say.moment(row["succeeded_at"])),
         ]
-        for row in sorted(feeds.rows, key=lambda row: row["status"] == "unused")
-    ]
+
     columns = [say("Feed"), say("State"), say("Up to"), say("Last fetched")]
+    rows = sorted(feeds.rows, key=lambda row: row["status"] == "unused")
+    used = sum(row["status"] != "unused" for row in rows)
+    table = TableBlock(say("Feeds"), columns, list(map(cells, rows)), {"feeds": feeds})
     private = {
         say("Upload and run (needs a key)"): context.link("upload"),
         say("Jobs (needs a key)"): context.link("jobs"),
@@ -53,7 +56,7 @@ def feeds_page(context: Context) -> list[Block]:
         Links(private),
         *data_warnings(context),
         freshness(context) or missing(context, "excesswatch fetch"),
-        TableBlock(say("Feeds"), columns, rows, {"feeds": feeds}, text_columns=4),
+        replace(table, text_columns=4, unfolded=used),
     ]
 
 

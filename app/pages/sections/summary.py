@@ -92,7 +92,7 @@ def _where(weekly: Weekly, rows: list[Row]) -> Cell:
     known = [row for row in rows if row["excess"] is not None]
     if not known:
         return Cell(UNKNOWN, say("Some counts are missing."))
-    ranked = sorted(known, key=lambda row: -row["excess"])
+    ranked = sorted(known, key=lambda row: -(row["z_score"] or row["excess"]))
     above = [row["area"] for row in ranked if interval_side(row) > 0]
     words = context.level_words(row["area"] for row in known)
     count = words.share.format(count=len(above), total=say.number(len(known)))

@@ -60,14 +60,14 @@ def _study(context: Context, run: RunDetail) -> list[Block]:
     learned = api.table(
         "heat/thresholds", **choices.values(fields[:1]), run=run.id, method="learned"
     )
-    blocks += [Beside([figure, _by_bands(say, bands)]), _warning_rule(say, learned)]
+    blocks += [Beside([figure, _by_bands(say, bands), _warning_rule(say, learned)])]
     rows = [*bands.rows, *learned.rows]
     remarks = {row[name] for row in rows for name in ("warning", "note") if row[name]}
     if remarks:
         blocks.append(Bullets(say("Bear in mind"), sorted(map(say.stored, remarks))))
-    if waves := api.table_if_any("heat/waves", **asked, adjusted="false"):
-        blocks.append(_waves(say, waves))
-    return blocks + sensitivity_blocks(context, run)
+    waves = api.table_if_any("heat/waves", **asked, adjusted="false")
+    tables = [*([_waves(say, waves)] if waves else []), *sensitivity_blocks(context, run)]
+    return [*blocks, Beside(tables)]
 
 
 def _definitions(say: Translator, rows: list[Row]) -> TableBlock:
@@ -139,4 +139,4 @@ def _waves(say: Translator, reply: ApiReply) -> TableBlock:
     )
     columns = [say("Summer"), say("Added risk of death"), say("Heatwave deaths")]
     rows = list(map(cells, reversed(reply.rows)))
-    return TableBlock(say("Heatwaves by year"), columns, rows, {"waves": reply}, note, unfolded=6)
+    return TableBlock(say("Heatwaves by year"), columns, rows, {"waves": reply}, note, unfolded=4)

@@ -5,14 +5,14 @@ from datetime import date
 from typing import Any
 
 from app.language.translator import UNKNOWN
-from app.pages.blocks import Block, Cell, TableBlock
+from app.pages.blocks import Cell, TableBlock
 from app.pages.client import ApiReply
 from app.pages.sections.weekly import Weekly, counted_as
 from app.results.run import RunDetail
 from models.periods import Periods
 
 
-def tolls_table(weekly: Weekly) -> list[Block]:
+def tolls_table(weekly: Weekly) -> list[TableBlock]:
     """The run's newest summer, up to the week shown; nothing if only its excess is known."""
     context, say, run = weekly.context, weekly.context.say, weekly.run
     periods = Periods.spanning(run.grain, run.first_day, weekly.end)

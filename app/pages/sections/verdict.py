@@ -20,7 +20,7 @@ from app.alerts.weather import HeatSpell
 from app.alerts.webhooks import lineage
 from app.language.translator import Translator, translatable
 from app.pages.blocks import Headline, Tone
-from app.pages.charts.series import interval_side
+from app.pages.charts.series import interval_side, side_labels
 from app.pages.client import first_day, last_day
 from app.pages.sections import findings
 from app.pages.sections.rows import deaths, expected
@@ -69,14 +69,15 @@ def verdict(weekly: Weekly) -> Headline:
         text, details = _explained(weekly, row, finding)
         texts, tone = [text], finding.tone
     if past := findings.worst(findings.heat_during(weekly, weekly.end - timedelta(6), weekly.end)):
-        text = say("Heat reached level {level} in this week", level=past[0].level)
+        week = weekly.end.isocalendar().week
+        text = say("In week {week}, heat reached level {level}", week=week, level=past[0].level)
         details.append(f"{_where(weekly, text, past)}.")
     if ahead := findings.worst(findings.heat_ahead(weekly)):
         # Heat can still be acted on, so it yields only to an excess that is under way.
         is_first = tone != "high" or ahead[0].level > findings.DANGEROUS_LEVEL
         texts.insert(0 if is_first else 1, _heat_ahead(weekly, ahead))
         tone = "high"
-    return Headline(scope, ". ".join(texts), " ".join(details), tone)
+    return Headline(scope, texts, details, tone)
 
 
 def _signalled(weekly: Weekly, row: Row) -> _Finding | None:
@@ -105,6 +106,8 @@ def _signalled(weekly: Weekly, row: Row) -> _Finding | None:
 def _unsignalled(weekly: Weekly, row: Row) -> _Finding:
     say, chance = weekly.context.say, translatable("{finding}, but this may be chance")
     week = _week(weekly, row)
+    if findings.has_signal_around(weekly):
+        chance = translatable("{finding}, as in the wider area")
     if interval_side(row) > 0:
         text = say("More people died than expected")
         # The rule cannot be applied to an old run that has lost its draws.
@@ -164,12 +167,17 @@ def _explained(weekly: Weekly, row: Row, finding: _Finding) -> tuple[str, list[s
         about = about._replace(area=weekly.area or "")
     week = _week(weekly, row)
     if about == week:
-        return text, [_figures(say, row), *toll]
+        return text, [" ".join([_figures(say, row), *toll])]
     # The oldest may be above their range while all ages together are not.
     oldest = _oldest_if_above(weekly, week) if interval_side(row) <= 0 else None
     also = _excess(weekly, oldest) if oldest and oldest[:2] != about[:2] else []
-    label = say("{place} in all, {week}:", place=weekly.place, week=say.week(week.end))
-    return text, [*_excess(weekly, about), *toll, label, _figures(say, row), *also]
+    label = say("Week {week}", week=week.end.isocalendar().week)
+    if about[:2] != week[:2]:
+        label = say("{place} in all, {week}", place=weekly.place, week=say.week(week.end))
+    side = side_labels(say)[interval_side(row)]
+    state = say("{label}: {state}.", label=label, state=side[0].lower() + side[1:])
+    paragraphs = [*_excess(weekly, about), *toll], [state, _figures(say, row), *also]
+    return text, [" ".join(sentences) for sentences in paragraphs if sentences]
 
 
 def _excess(weekly: Weekly, about: Signal) -> list[str]:
