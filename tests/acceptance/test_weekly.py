@@ -206,6 +206,14 @@ def test_ticinos_report_of_july_2015_leads_with_its_heat_and_excess(regions, qui
     assert "level 4 heat" in subject or "linked to heat" in subject
 
 
+def test_the_countrys_report_of_january_2017_leads_with_influenza(regions, quiet_years):
+    api = open_client(regions.database, Settings())
+    subject = Edition(api, quiet_years["id"], "en", None, "2017-W02").summary[0]
+    assert subject.startswith("Switzerland · week 2 of 2017")
+    assert "More people died than expected" in subject
+    assert subject.endswith("mostly linked to influenza")
+
+
 def test_the_verdict_is_calm_in_four_weeks_of_five(regions, quiet_years, full, measured):
     context = Context(open_client(regions.database, Settings()), "en")
     run = context.api.run(quiet_years["id"])

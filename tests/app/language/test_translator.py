@@ -39,10 +39,15 @@ def placeholders(text):
     return sorted(name for _, name, _, _ in Formatter().parse(text) if name is not None)
 
 
+@pytest.fixture(scope="module")
+def used():
+    return set(messages())
+
+
 @pytest.mark.parametrize("language", ["de", "fr", "it"])
-def test_every_message_is_translated_with_its_placeholders(language):
+def test_every_message_is_translated_with_its_placeholders(language, used):
     translated = catalogue(language)
-    assert set(translated) == set(messages())
+    assert set(translated) == used
     for english, text in translated.items():
         assert text.strip(), english
         assert placeholders(text) == placeholders(english), english

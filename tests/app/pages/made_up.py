@@ -1,6 +1,7 @@
 """A service with a run of every kind, drawn from known means and never fitted.
 
-It is 10 August 2021. In the last week with deaths, 2021-W30, Geneva's old had 120 too many.
+It is 10 August 2021. In the last week with deaths, 2021-W30, Geneva's old had 120 too many,
+of which 90 are linked to heat and 12 to influenza.
 """
 
 from dataclasses import replace
@@ -8,10 +9,14 @@ from datetime import UTC, date, datetime, timedelta
 
 import numpy as np
 
+from app.forecast.queries import FinishedForecast
 from app.geography.profile import load_profile
 from app.inputs.cube import Grid
+from app.parts.queries import PARTS, PartLayout, save_parts
 from app.results.findings import AreaDraws, Score
 from app.results.frame import Frame
+from app.results.runs import find_run
+from app.results.tally import encode
 from app.studies.heat_curves.queries import PreparedHeat, save_heat
 from app.studies.heat_curves.results import ModifierEffect, sum_up
 from app.studies.pandemic.queries import Split, save_split
@@ -89,7 +94,36 @@ def publish_weekly(database):
     with database.write() as db:
         save_monitor(db, run, Monitor(GRID.periods, {"CH": MonitorSeries(*by_age)}, ["CH"]))
         save_heat(db, run, _heat(truth))
+        frame = find_run(db, run).frame
+        layout = PartLayout([0, 0, 1, 1], dict.fromkeys(PARTS, "No data."))
+        save_parts(db, run, layout, _parts(frame))
+        _forecast(frame, truth).save(db, run)
     return run
+
+
+def _parts(frame):
+    mean = np.zeros((*GRID.shape, len(PARTS)))
+    mean[GRID.periods.labels.index("2021-W30"), -1, -1] = 90, 0, 12, 0
+    spread = np.linspace(-0.2, 0.2, DRAWS)
+    for node in frame.nodes:
+        inside = [node in frame.geography.lineage(area) for area in GRID.areas]
+        total = mean[:, inside].sum(axis=1)
+        for year in (2020, 2021):
+            own = total[frame.periods_of(year)]
+            known, deviations = np.full(own.shape, sum(inside)), own[:, 1::2, :, None] * spread
+            yield node, year, encode({"mean": own, "known": known, "deviations": deviations})
+
+
+def _forecast(frame, truth):
+    """A third more deaths than expected, everywhere."""
+    first, rng = GRID.periods.labels.index("2021-W31"), np.random.default_rng(6)
+    mean, expected = truth.mean[first : first + 4], truth.expected[first : first + 4]
+    died = rng.poisson(4 / 3 * mean[..., None], expected.shape)
+    tallies = (
+        {"deaths": died[:, a], "expected": expected[:, a], "expected_mean": mean[:, a]}
+        for a in range(len(GRID.areas))
+    )
+    return FinishedForecast.of(frame, date(2021, 8, 2), False, tallies)
 
 
 def _temperatures(summers):

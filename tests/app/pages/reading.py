@@ -28,5 +28,5 @@ class Page(HTMLParser):
         return [attrs.get(attribute) for name, attrs in self.elements if name == tag]
 
 
-def pdf_pages(content):
-    return [_spaced(page.extract_text()) for page in PdfReader(io.BytesIO(content)).pages]
+def pdf_pages(content, most=None):
+    return [_spaced(page.extract_text()) for page in PdfReader(io.BytesIO(content)).pages[:most]]

@@ -7,6 +7,7 @@ import pytest
 from fastapi import FastAPI
 from fastapi.testclient import TestClient
 
+from app.language.translator import Translator
 from tests.app.pages import made_up
 from tests.app.pages.reading import Page, pdf_pages
 from workers.alerts.evaluation import evaluate_alerts
@@ -18,7 +19,7 @@ def test_the_first_screen_says_whether_where_and_if_heat_is_coming(full):
     assert "Level 4 heat is coming in Geneva. More people died than expected" in top
     assert "1 of 3 cantons More than expected in: Geneva" in top
     assert "may be chance" not in top
-    assert "Level 4, 12 – 15 Aug 2021: Geneva. Level 2, 12 – 13 Aug 2021: Zurich." in top
+    assert "Heat up to level 4 Level 4, 12 – 15 Aug 2021: Geneva. What changed" in top
 
 
 def test_an_areas_page_has_its_own_weeks_alerts_and_heat_beside_the_country(full):
@@ -39,6 +40,28 @@ def test_it_repeats_the_figure_of_the_link(full):
         f"Geneva · Aged 65 and over · Men · 4 Jan – 1 Aug 2021 +{round(row['excess'], -1):.0f}"
         in top
     )
+
+
+def test_a_link_from_the_heat_study_keeps_its_figure(full):
+    link = next(h for h in Page(full.get("/heat")).all("a", "href") if "GE?run=" in h)
+    row = full.get("/v1/heat/burden?area=GE").json()["data"][0]
+    top = Page(full.get(link)).text.partition("last four weeks")[0]
+    share, _ = Translator("en").estimate(row, "heat_fraction", percent=True)
+    assert f"Share of summer deaths {share}" in top
+
+
+def test_an_area_without_a_wave_of_its_own_gets_the_countrys(full):
+    assert "In the country’s newest wave, " in Page(full.get("/areas/BE")).text
+
+
+def test_detail_is_folded_unless_it_was_just_sorted(full):
+    def folds(path):
+        found = [a for _, a in Page(full.get(path)).elements if a.get("class") == "fold"]
+        return len(found), sum("open" in attributes for attributes in found)
+
+    assert folds("/areas/BE") == (8, 0)
+    assert folds("/areas/BE?sort=weekly-65plus.1.desc") == (8, 1)
+    assert folds("/v1/reports/latest") == (0, 0)
 
 
 @pytest.mark.slow

@@ -92,7 +92,8 @@ def test_clicking_through_the_explorer_without_javascript(new_page, full):
 def test_is_bern_above_expected_this_week(new_page):
     page = new_page(viewport=PHONE)
     page.goto("")
-    page.get_by_role("link", name="Bern", exact=True).first.click()
+    page.locator(".menu summary", has_text="By canton").click()
+    page.locator(".menu").get_by_role("link", name="Bern").click()
     expect(page.locator(".headline .scope")).to_contain_text("Bern · week 30 of 2021")
     expect(page.locator("h1")).to_have_text("Deaths were within the expected range")
     expect(page.locator("h1")).to_be_in_viewport()
@@ -102,8 +103,21 @@ def test_what_changed_since_last_week(new_page):
     page = new_page()
     page.goto("")
     news = page.locator("h2:text('What changed since last week') + ul")
-    expect(news).to_contain_text("Newly above the alert threshold: Geneva")
+    expect(news).to_contain_text("newly above the alert threshold: Geneva")
     expect(news).to_contain_text("The most urgent: Heat, level 4 (Geneva).")
+
+
+def test_how_much_of_the_last_wave_was_influenza(new_page, full):
+    row = full.get("/v1/excess/parts?from=2021-W30").json()["data"][0]
+    assert row["influenza"] == 12
+    page = new_page(java_script_enabled=False)
+    page.goto("")
+    interval = f"{row['influenza_lower']:+.0f} to {row['influenza_upper']:+.0f}"
+    expect(page.locator("#parts .prose")).to_contain_text(f"Linked to influenza: +12 ({interval})")
+    page.get_by_text("By season").click()
+    wave = page.get_by_role("row", name="Last wave")
+    expect(wave).to_be_visible()
+    expect(wave).to_contain_text(f"+12 {interval}")
 
 
 def test_the_explorer_works_by_keyboard(new_page):
@@ -118,12 +132,12 @@ def test_the_explorer_works_by_keyboard(new_page):
 @pytest.mark.parametrize("path", [*PATHS, "areas/GE", "docs", "v1/reports/latest"])
 def test_a_page_is_accessible_and_fits_a_phone(new_page, path):
     page = new_page(viewport=PHONE)
-    page.goto(path)
+    # German has the longest words.
+    page.goto(f"{path}?lang=de")
+    page.evaluate("document.querySelectorAll('.fold, details.table').forEach(d => d.open = true)")
     found = Axe().run(page).response["violations"]
     serious = [v for v in found if v["impact"] in ("serious", "critical")]
     assert [(v["id"], v["nodes"][0]["html"]) for v in serious] == []
-    # German has the longest words.
-    page.goto(f"{path}?lang=de")
     for width in (PHONE["width"], 1280):
         page.set_viewport_size(PHONE | {"width": width})
         assert page.evaluate("document.documentElement.scrollWidth") <= width

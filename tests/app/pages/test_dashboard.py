@@ -25,7 +25,7 @@ PUBLIC = [f"/{path}" for path, page in PAGES.items() if not page.is_private]
 def test_incomplete_weeks_look_different_and_revisions_are_shown(full):
     page = Page(full.get("/"))
     assert "4 3" in page.all("path", "stroke-dasharray")
-    assert "Projected deaths Registered so far Over 1% not yet registered" in page.text
+    assert "Projected deaths Registered so far Over 3% not yet registered" in page.text
     then, now = (full.get(f"/v1/excess?from=2021-W28&run={run}").json()["data"] for run in (1, 2))
     first, second = then[0]["observed"], now[0]["observed"]
     assert f"2021-W28 to 18 Jul {first} {second} +{second - first}" in page.text
@@ -50,7 +50,7 @@ def test_a_cool_forecast_names_the_days_and_areas_that_it_covers(client, databas
     made_up.import_forecast(database, ZH=[19, 24.9, 18])
     text = Page(client.get("/")).text
     assert "No heat ahead. 10 – 12 Aug 2021: daily means up to 24.9 °C (Zurich)." in text
-    assert "Zurich 19 24 18" in Page(client.get("/heat")).text
+    assert "Zurich 19° 24° 18°" in Page(client.get("/heat")).text
 
 
 def test_alerts_are_listed_with_the_worst_heat_first(full):
@@ -116,13 +116,16 @@ def test_every_page_is_marked_as_simulated_and_every_link_works(full):
         assert "unsafe" not in reply.headers["content-security-policy"]
         assert not page.all("script", "src")
         links |= {urljoin(path, a) for a in page.all("a", "href")} if path != "/docs" else set()
-    links = {urldefrag(link).url for link in links if "lang=" not in link} - {"/jobs"}
-    # Every cell, heading and chart is a link, so of those to pages one of each form is followed.
+    links = {urldefrag(link).url for link in links if "lang=" not in link}
+    links -= {f"/{path}" for path, page in PAGES.items() if page.is_private}
+    # Every cell, heading and chart is a link, so one of each form is followed. Sorting and
+    # downloads have tests of their own.
     forms = {
-        link if "v1/" in link else re.sub(r"(=|areas/)[^&?]*", "", link): link
+        re.sub(r"(=|areas/)[^&?]*", "", link.replace("&format=csv", "")): link
         for link in sorted(links)
+        if not re.search("[?&](sort|download)=", link)
     }
-    for link in forms.values():
+    for link in set(forms.values()) - set(PUBLIC):
         assert full.get(link).status_code == 200, link
 
 
@@ -168,7 +171,7 @@ def test_municipalities_are_summed_to_regions_except_in_the_explorer(client, dat
         geography = load_geography(db)
     made_up.deaths(replace(made_up.GRID, areas=("2", "6621"))).publish(database, geography)
     assert "More than expected in: Lake Geneva region" in Page(client.get("/")).text
-    assert "Carouge" in Page(client.get("/explorer")).text.partition("By area")[2]
+    assert "Carouge" in Page(client.get("/explorer")).text.partition("By municipality")[2]
 
 
 @pytest.mark.slow

@@ -12,7 +12,7 @@ from app.pages.report.edition import Edition
 from tests.app.pages import made_up
 from tests.app.pages.reading import Page, pdf_pages
 from workers.ingest.importing import import_file
-from workers.reporting import make_report, open_client
+from workers.reporting import open_client
 
 LATEST = "/v1/reports/latest"
 
@@ -74,7 +74,7 @@ def test_its_text_gives_the_apis_numbers(full):
     )
     assert week["excess"] == pytest.approx(120, abs=3)
     assert sentences in Page(full.get(LATEST)).text
-    assert sentences in pdf_pages(full.get(f"{LATEST}?format=pdf").content)[0]
+    assert sentences in pdf_pages(full.get(f"{LATEST}?format=pdf").content, most=1)[0]
     assert sentences in full.get("/v1/reports").json()["data"][0]["headline"]
 
 
@@ -101,7 +101,7 @@ def test_simulated_data_is_marked_on_every_page_and_row(full):
 )
 def test_it_is_translated_and_says_by_whom(full, language, words):
     page = Page(full.get(f"{LATEST}?lang={language}"))
-    printed = " ".join(pdf_pages(full.get(f"{LATEST}?lang={language}&format=pdf").content))
+    [printed] = pdf_pages(full.get(f"{LATEST}?lang={language}&format=pdf").content, most=1)
     assert page.all("html", "lang") == [language]
     assert all(word in text for word in words for text in (page.text, printed))
 
@@ -137,17 +137,18 @@ def test_names_stay_text_and_negative_numbers_stay_numbers(client, database, set
         geography = load_geography(db)
     truth = made_up.deaths(replace(made_up.GRID, areas=("X0", "X1", "X2")))
     truth.observed[:, 0] -= 5
-    make_report(database, settings, truth.publish(database, geography))
+    edition = Edition(open_client(database, settings), truth.publish(database, geography), "en")
 
-    for path in ("/", "/explorer", "/?lang=de", LATEST):
-        page = Page(client.get(path))
+    report = Response(200, content=edition.file("html"))
+    for page in map(Page, (client.get("/?lang=de"), client.get("/explorer"), report)):
         assert all(name in page.text for name in names)
         assert not page.all("script", "src")
-    printed = " ".join(pdf_pages(client.get(f"{LATEST}?format=pdf").content))
+    printed = " ".join(pdf_pages(edition.file("pdf")))
     assert all(name in printed for name in names)
-    line = next(row for row in figures(client) if row["area"] == "X0")
+    lines = csv.DictReader(io.StringIO(edition.file("csv").decode()))
+    line = next(row for row in lines if row["area"] == "X0")
     assert (line["area_name"], float(line["excess"])) == ("'=SUM(A1)", pytest.approx(-80, abs=3))
-    header, *rows = sheets(client)["areas"].rows
+    header, *rows = load_workbook(io.BytesIO(edition.file("xlsx")))["areas"].rows
     cells = {title.value: cell for title, cell in zip(header, rows[0], strict=True)}
     assert (cells["area_name"].value, cells["area_name"].data_type) == ("=SUM(A1)", "s")
     assert cells["excess"].value < 0

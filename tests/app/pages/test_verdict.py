@@ -74,6 +74,12 @@ def test_one_canton_barely_above_its_range_raises_no_alarm(client, database):
     assert "died than expected in Geneva" not in text
 
 
+def test_an_area_above_its_range_is_not_put_down_to_chance_in_a_national_wave(shown, database):
+    publish(database, 16)
+    assert verdict(shown()).verdict == MORE
+    assert verdict(shown("BE")).verdict == f"{MORE}, as in the wider area"
+
+
 def test_heat_ahead_comes_before_calm_deaths_and_names_only_its_highest_level(shown, database):
     publish(database)
     made_up.import_forecast(database, GE=[20, 28, 28, 28], ZH=[25] * 4, BE=[25, 20, 20, 20])
@@ -94,7 +100,7 @@ def test_a_past_week_has_the_heat_of_then_and_none_of_later(shown, database):
     import_file(database, "temperature.csv", f"date,area,temp_c\n{rows}".encode(), simulated=True)
     assert verdict(shown("GE", "2021-W26")).verdict.endswith("expected, during level 3 heat")
     assert "level 4" not in verdict(shown("GE", "2021-W26")).verdict.lower()
-    assert verdict(shown("GE", "2021-W29")).detail.endswith("Heat reached level 4 in this week.")
+    assert verdict(shown("GE", "2021-W29")).detail.endswith("In week 29, heat reached level 4.")
 
 
 def test_a_run_without_draws_is_not_put_down_to_chance(shown, database):
@@ -116,8 +122,8 @@ def test_it_says_which_signals_began_and_ended_and_what_was_revised(shown, datab
     truth.observed[LAST, 1, OLD] -= 25
     truth.publish(database)
     *signals, week, revised = changes(shown()).items
-    assert "Newly above the alert threshold: Geneva." in signals
-    assert "Back below the alert threshold: Zurich." in signals
+    assert "Deaths are newly above the alert threshold: Geneva." in signals
+    assert "Deaths are back below the alert threshold: Zurich." in signals
     then, now = (weekly.series().rows for weekly in (shown().earlier, shown()))
     told, corrected = (f"{row['excess']:+.0f}" for row in (then[-1], now[-2]))
     assert week.endswith(f"in week 30 of 2021, after {corrected} in week 29 of 2021.")

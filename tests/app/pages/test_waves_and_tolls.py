@@ -44,7 +44,8 @@ def test_each_toll_of_a_past_summer_is_that_of_its_own_route(full, area):
     assert table.data["tolls_heat"].rows == rows(f"heat/burden?run=weekly&{summer}")
     assert table.data["tolls_waves"].rows == rows("heat/waves?adjusted=false")[-1:]
     assert table.data["tolls"].rows == rows(f"excess?{summer}")
-    assert [row[-1].note == "not estimated" for row in table.cells] == [False, False, True, False]
+    assert table.data["tolls_part"].rows == rows(f"excess/parts?{summer}")
+    assert "not estimated" not in [row[-1].note for row in table.cells]
 
 
 def test_a_summer_under_way_has_no_heatwave_deaths_from_its_future(full):
