@@ -20,13 +20,17 @@ def print_table(reply: Mapping[str, Any]) -> None:
     if reply.get("simulated"):
         results.print("SIMULATED DATA")
     if rows:
-        for block in _blocks(_columns(rows)):
+        columns = _columns(rows)
+        shared = {n: c[0] for n, c in columns.items() if n.endswith("_note") and len(set(c)) == 1}
+        for block in _blocks({name: columns[name] for name in columns if name not in shared}):
             table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
             for name in block:
                 table.add_column(name, justify="right", overflow="fold")
             for cells in zip(*block.values(), strict=True):
                 table.add_row(*cells)
             results.print(table, "", sep="\n")
+        for name, text in shared.items():
+            results.print(f"{name}: {text}")
     else:
         results.print("No rows.")
     if run:
@@ -48,7 +52,9 @@ def _columns(rows: Sequence[Mapping[str, Any]]) -> Columns:
         values = [row.get(name) for row in rows]
         if name in ends or all(value is None for value in values):
             continue
-        digits = _decimals(values)
+        # An estimate is no finer than its interval.
+        is_count = name in estimates and all(isinstance(r.get(f"{name}_lower"), int) for r in rows)
+        digits = 0 if is_count else _decimals(values)
         columns[name] = [_text(value, digits) for value in values]
         for place, row in enumerate(rows if name in estimates else ()):
             lower, upper = (_text(row.get(f"{name}_{end}"), digits) for end in ("lower", "upper"))

@@ -104,3 +104,10 @@ def test_a_table_fits_the_width_and_shows_warnings(capsys):
     assert out.count("area") == out.count("A [2J") / 2 > 1
     assert " 0 (-150 to 150)" in out
     assert ("nothing" in out, "Warning: take care." in err, "Plain" in err) == (False, True, False)
+
+
+def test_a_table_rounds_a_count_as_its_interval_and_gives_a_shared_note_once(capsys):
+    row = {"week": "2017-W01", "x": 41.6, "x_lower": 13, "x_upper": 68, "rate_note": "no people"}
+    print_table({"data": [row, row]})
+    out = capsys.readouterr().out
+    assert (out.count("42 (13 to 68)"), out.count("no people")) == (2, 1)
