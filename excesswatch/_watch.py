@@ -1,5 +1,6 @@
 """`Watch`, and the two ways to get one."""
 
+import re
 from os import PathLike, fspath
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -166,7 +167,13 @@ class Watch:
             self.excess(**{n: value for n, value in query.items() if n != "lang"} | {"limit": 1})
         path, files = quote(page.strip("/")), []
         for ending in ("svg", "png"):
-            reply = self._service.send("GET", path, params=query | {"download": f"{name}.{ending}"})
+            try:
+                reply = self._service.send(
+                    "GET", path, params=query | {"download": f"{name}.{ending}"}
+                )
+            except InputError as error:
+                text = re.sub(r"^download: [^;]*", "name: there is no such chart", str(error))
+                raise InputError(text) from None
             if not reply.headers.get("content-type", "").startswith("image/"):
                 raise InputError(f"page: /{path} has no charts")
             files.append(reply.content)

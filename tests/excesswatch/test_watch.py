@@ -80,7 +80,7 @@ def test_a_chart_is_saved_and_a_wrong_name_or_filter_is_refused(watch, tmp_path)
     watch.chart("excess", age="65+", lang="de").save(tmp_path / "chart.svg")
     assert "65" in (tmp_path / "chart.svg").read_text()
     for wrong, message in (
-        ({"name": "pie"}, "this page has deaths, excess"),
+        ({"name": "pie"}, "^name: there is no such chart; this page has deaths, excess"),
         ({"aeg": "65+"}, "^aeg: unknown parameter"),
         ({"by": "sex"}, "by: use week"),
         ({"page": "docs"}, "has no charts"),
