@@ -1,5 +1,9 @@
 """Fill the demo's own database, the way a real one is filled."""
 
+import multiprocessing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from datetime import date
 from pathlib import Path
 
 from pydantic import SecretStr
@@ -20,6 +24,7 @@ from workers.demo.files import files
 from workers.demo.world import last_summer, release_day, simulate
 from workers.fitting.fitter import Progress
 from workers.ingest.importing import import_file
+from workers.processes import start_child, usable_cores
 from workers.reporting import make_report
 from workers.studies.perform import run_here
 
@@ -45,10 +50,17 @@ def build(folder: Path, settings: Settings, progress: Progress) -> tuple[Databas
         progress("files", done, len(made))
         import_file(database, name, raw, simulated=True)
     progress("files", len(made), len(made))
+    # The pandemic study takes as long as all the rest, and can use only one core: it gets its own.
+    processes = max((settings.processes or usable_cores()) - 1, 1)
+    with _pandemic_meanwhile(settings, progress):
+        rest = settings.model_copy(update={"processes": processes})
+        return database, _run_and_report(database, rest, today, progress)
+
+
+def _run_and_report(database: Database, settings: Settings, today: date, progress: Progress) -> int:
     # The weekly run takes its heat deaths and its parts from the newest studies.
     run_here("heat", database, settings, HeatOptions(), progress)
     run_here("attribution", database, settings, AttributionOptions(), progress)
-    run_here("pandemic", database, settings, PandemicOptions(level="region"), progress)
     summers = SummerOptions(year=str(last_summer(today)), weather="typical", level="region")
     run_here("summer", database, settings, summers, progress)
     # Pages and report say what has changed since last Tuesday's run.
@@ -56,7 +68,30 @@ def build(folder: Path, settings: Settings, progress: Progress) -> tuple[Databas
     run_id = run_here("weekly", database, settings, RunOptions(), progress)
     evaluate_alerts(database, settings)
     make_report(database, settings, run_id)
-    return database, run_id
+    return run_id
+
+
+@contextmanager
+def _pandemic_meanwhile(settings: Settings, progress: Progress) -> Iterator[None]:
+    alone = settings.model_copy(update={"processes": 1})
+    child = multiprocessing.get_context("spawn").Process(target=_study_pandemic, args=(alone,))
+    child.start()
+    try:
+        yield
+        progress("pandemic study", 0, 1)
+        child.join()
+    finally:
+        child.terminate()
+        child.join()
+    if child.exitcode:
+        raise UserError("the pandemic study failed, perhaps for lack of memory: run the demo again")
+    progress("pandemic study", 1, 1)
+
+
+def _study_pandemic(settings: Settings) -> None:
+    start_child()
+    with closing(open_database(settings)) as database:
+        run_here("pandemic", database, settings, PandemicOptions(level="region"))
 
 
 def _write(folder: Path, made: dict[str, bytes], settings: Settings) -> None:
