@@ -27,7 +27,7 @@ def test_a_chat_gets_one_digest_within_its_limits(service, receiver):
     service.deliver()
     slack, teams = sorted(receiver.requests)
     texts = [block["text"]["text"] for block in slack.json["blocks"]]
-    assert texts[0].startswith("Chaleur, degré 4 – &lt;!here&gt; Commune 14")
+    assert texts[0].startswith("Canicule, degré 4 – &lt;!here&gt; Commune 14")
     assert texts[0].endswith("(et 149 de plus)")
     assert texts[-1] == "<https://example.org/alerts?lang=fr|Voir toutes les alertes>"
     assert (len(texts) <= 50, max(map(len, texts)) <= 3000, len(teams.body) < 28_000) == (True,) * 3
