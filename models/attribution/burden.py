@@ -54,10 +54,13 @@ def temperature_deaths(
     departs from the mean as it does when counted from another draw's MMT.
     """
     steps = len(temp_c) // len(deaths)
-    by_step = np.repeat(deaths / steps, steps)
     # Risks are computed once for each tenth of a degree, not for each day.
     grid_c, place = np.unique(np.nan_to_num(temp_c).round(1), return_inverse=True)
-    period, is_known = np.arange(len(temp_c)) // steps, np.isfinite(temp_c)
+    # Early deaths take the same mean. That of the hot days alone would be higher, and the gap to
+    # all heat deaths would pass for deaths brought forward.
+    at_risk = _ahead(np.repeat(deaths / steps, steps), curve.lags) * np.isfinite(temp_c)
+    period = np.arange(len(temp_c)) // steps
+    weights = sums @ csr_array((at_risk, (period, place)), (len(deaths), len(grid_c)))
     sloped = replace(curve, coefficients=curve.coefficients[:, ~curve.is_flat])
     other_mmt_c = np.roll(curve.mmt_draws_c, 1)
 
@@ -70,8 +73,6 @@ def temperature_deaths(
         mean = (1 - spared).sum(axis=1) * is_usual[rows] / max(len(other_mmt_c), 1)
         spared *= counted * np.exp(sloped.log_risk_of_each(other_mmt_c, last_lag))
         centre = spared.sum(axis=1) / counted.sum(axis=1).clip(1)
-        at_risk = _ahead(by_step, last_lag) * is_known
-        weights = sums @ csr_array((at_risk, (period, place)), (len(deaths), len(grid_c)))
         found = np.zeros((sums.shape[0], len(curve.is_flat)))
         share = mean[:, None] + counted * centre[:, None] - spared
         found[:, ~curve.is_flat] = weights[:, rows] @ share

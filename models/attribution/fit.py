@@ -6,7 +6,7 @@ area with a death every third day can take part.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import nnls
@@ -35,6 +35,9 @@ _TOLERANCE = 0.005
 last. The error that it leaves is about the square of that."""
 _LARGE_WAVE = 0.3
 """The log risk at the peak of a severe influenza season: the scale of the coefficients' prior."""
+_FORM_SD = 0.05
+"""The relative error of the influenza term's form, in all seasons and ages at once. On simulated
+deaths, taking the lags' weights as known costs 3%, and a log risk that is linear in activity 3%."""
 
 
 @dataclass(frozen=True)
@@ -86,6 +89,8 @@ def fit_attribution(
         free = draws[0, curve_size : curve_size + len(seasons)] / peak
         influenza = pool_seasons(lag_weights, seasons, free, _LARGE_WAVE / peak, rng)
         draws = _given(draws, free, influenza.coefficients)
+        form = np.random.default_rng(subseed(seed, "form")).normal(1, _FORM_SD, free.shape[1])
+        influenza = replace(influenza, coefficients=influenza.coefficients * form)
     p_flat = probability_flat(draws[:, :curve_size].mean(axis=0))
     # A doubtful curve is mostly noise, so its mean is shrunk; its spread stays.
     curves = draws[:, :curve_size] - p_flat * draws[:, :curve_size].mean(axis=2, keepdims=True)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.fft import irfft, rfft
 from scipy.linalg import orth
 
-from models.arrays import Floats
+from models.arrays import Floats, Ints
 from models.attribution.regression import AreaRegression
 from models.attribution.series import Series
 from models.periods import year_fraction
@@ -32,7 +32,6 @@ def shared_error(
     `information` is that of all areas. Fits with one `seed` get the same shocks.
     """
     count, rng = len(series.periods), np.random.default_rng(seed)
-    noise = rng.standard_normal((count, draws))
     residuals, variances = np.zeros(count), np.zeros(count)
     sensitivity = np.zeros((count, len(information)))
     for area in areas:
@@ -41,37 +40,40 @@ def shared_error(
         sensitivity[area.rows] += area.sensitivity
     is_known = variances > 0
     scale = np.where(is_known, variances, 1) ** -0.5
-    spectrum, sensitivity = rfft(residuals * scale), sensitivity * scale[:, None]
+    residuals, sensitivity = residuals * scale, sensitivity * scale[:, None]
 
     # As with degrees of freedom, each frequency counts by the part that the fit has left free.
-    fitted = np.hstack([series.time_spline, series.calendar, sensitivity]) * is_known[:, None]
-    fitted = orth(fitted)
-    taken = np.sum(np.abs(rfft(fitted, axis=0)) ** 2, axis=1)
-    surplus = _surplus(np.abs(spectrum) ** 2 / count, (is_known.sum() - taken) / count)
+    fitted = orth(np.hstack([series.time_spline, series.calendar, sensitivity]) * is_known[:, None])
+    free = (is_known.sum() - np.sum(np.abs(rfft(fitted, axis=0)) ** 2, axis=1)) / count
+    band = _bands(free)
+    in_band = np.bincount(band, free).clip(min=1)
+    power = np.bincount(band, np.abs(rfft(residuals)) ** 2 / count) / in_band
+    cosines, sines = rng.standard_normal((2, len(band), draws))
 
     # The fit absorbs more of a shock in winter, so residuals are held against those that it would
     # leave of shocks of one size all year.
-    even = _filtered(noise[:, :_SIMULATED], np.sqrt(1 + surplus)) * is_known[:, None]
-    left = np.column_stack([residuals * scale, even - fitted @ (fitted.T @ even)])
-    squares = _filtered(left, surplus / (1 + surplus)) ** 2
+    total = power.clip(min=1)[band, None]
+    even = irfft((cosines[:, :_SIMULATED] + 1j * sines[:, :_SIMULATED]) * total**0.5, count, axis=0)
+    even *= is_known[:, None]
+    left = rfft(np.column_stack([residuals, even - fitted @ (fitted.T @ even)]), axis=0)
+    squares = irfft(left * (1 - 1 / total), count, axis=0) ** 2
     time_of_year = year_fraction(series.periods.middles)
     sensitivity *= _seasonal_sd(squares[:, 0], squares[:, 1:].mean(axis=1), time_of_year)[:, None]
-    # The spectrum is itself an estimate, so the error is Student's t.
-    spread = np.sqrt(2 * _FIRST_BAND / rng.chisquare(2 * _FIRST_BAND, draws))
-    return np.linalg.solve(information, _filtered(sensitivity, np.sqrt(surplus)).T @ noise) * spread
+
+    # The spectrum is itself an estimate, so each draw has its own, from its posterior.
+    shape = in_band.clip(min=_FIRST_BAND)[:, None]
+    surplus = power[:, None] * shape / rng.gamma(shape, size=(len(shape), draws)) - 1
+    sd, response = np.sqrt(2 / count * surplus.clip(min=0))[band], rfft(sensitivity, axis=0).T
+    return np.linalg.solve(
+        information, response.real @ (sd * cosines) + response.imag @ (sd * sines)
+    )
 
 
-def _filtered(values: Floats, gain: Floats) -> Floats:
-    """Multiply each frequency of (period, column) by its gain."""
-    return irfft(rfft(values, axis=0) * gain[:, None], len(values), axis=0)
-
-
-def _surplus(power: Floats, free: Floats) -> Floats:
-    """Return the variance above 1 at each frequency, averaged in bands of about an octave."""
+def _bands(free: Floats) -> Ints:
+    """Return each frequency's band, of about an octave."""
     so_far = np.cumsum(free.clip(min=0))
     # The cap joins a short last band to the one before it.
-    band = np.log2(1 + np.minimum(so_far, so_far[-1] / 1.5) / _FIRST_BAND).astype(int)
-    return (np.bincount(band, power) / np.bincount(band, free).clip(min=1) - 1).clip(min=0)[band]
+    return np.log2(1 + np.minimum(so_far, so_far[-1] / 1.5) / _FIRST_BAND).astype(int)
 
 
 def _seasonal_sd(squares: Floats, expected: Floats, time_of_year: Floats) -> Floats:

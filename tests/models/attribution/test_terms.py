@@ -70,6 +70,29 @@ def test_attributable_deaths_follow_the_forward_formula():
         assert found[name][:, 0] == pytest.approx([(due * counted)[g].sum() for g in groups]), name
 
 
+def test_heat_that_leaves_no_later_dip_brings_no_deaths_forward():
+    basis, at_once = (
+        CrossBasis.over(TEMP_C, 7),
+        np.outer([-0.1, -0.1, -0.1, 0.2, 0.3], [1, 0, 0, 0]),
+    )
+    curve = Curve.of(basis, at_once.reshape(-1, 1))
+    deaths = 100 * np.exp(curve.log_risk(TEMP_C)[:, 0])
+    found = temperature_deaths(curve, TEMP_C, deaths, group_matrix([range(700)], 700))
+    assert found["early_heat_deaths"].item() == pytest.approx(found["heat_deaths"].item())
+
+
+def test_draws_about_an_unsure_minimum_keep_the_mean_and_leave_winter_without_heat():
+    bowl = curve_of(lambda c: 0.001 * (c - 18) ** 2, np.full(22, 1 / 22))
+    draws = bowl.coefficients + np.random.default_rng(3).normal(0, 0.003, (25, 500))
+    draws[:, :50] = 0
+    curve, groups = Curve.of(BASIS, draws), [range(700), np.flatnonzero(TEMP_C < 0)]
+    heat = temperature_deaths(curve, TEMP_C, np.ones(700), group_matrix(groups, 700))["heat_deaths"]
+    usual = (1 - np.exp(-curve.log_risk(TEMP_C[curve.mmt_c < TEMP_C]))).sum(axis=0)
+    assert heat[0].mean() == pytest.approx(usual.mean())
+    assert not heat[1].any()
+    assert not heat[:, :50].any()
+
+
 def test_a_weeks_share_weighs_its_days_by_their_deaths():
     log_risk = np.log([[2.0], [1], [1], [1], [1], [1], [1]])
     assert attributable_share(log_risk, steps=7).item() == pytest.approx(1 / 8)
