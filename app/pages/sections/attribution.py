@@ -52,16 +52,19 @@ def _study(context: Context, run: RunDetail) -> list[Block]:
         Cards(_cards(say, total)),
         Beside([by_temperature, by_lag]),
     ]
+    tables = []
     if run.options["periods"]:
         periods = api.table("attribution/curves", by="period", percentile=[1, 99], **scope)
-        blocks.append(_by_period(say, periods))
-    return blocks
+        tables.append(_by_period(say, periods))
+    if total["influenza_deaths"] is not None:
+        tables.append(_by_season(say, api.table("attribution", by="season", **scope)))
+    return [*blocks, Beside(tables)] if tables[1:] else [*blocks, *tables]
 
 
 def _cards(say: Translator, total: Row) -> dict[str, Cell]:
     def card(name: str) -> Cell:
         share, interval = say.estimate(total, f"{name}_fraction", percent=True)
-        return Cell(share, interval_note(say, interval))
+        return Cell(say("{share} of all deaths", share=share), interval_note(say, interval))
 
     cards = {say("Deaths due to cold"): card("cold"), say("Deaths due to heat"): card("heat")}
     if total["influenza_fraction"] is not None:
@@ -109,6 +112,22 @@ def _by_period(say: Translator, reply: ApiReply) -> TableBlock:
         for cold, hot in zip(rows[::2], rows[1::2], strict=True)
     ]
     at = (say("At {temperature}", temperature=say.celsius(row["temp_c"])) for row in rows[:2])
-    note = say("A risk that falls from period to period suggests that people have adapted.")
+    note = say("A risk that clearly falls from period to period suggests that people have adapted.")
     title = say("Added risk of death, by period")
     return TableBlock(title, [say("Period"), *at], cells, {"periods": reply}, note)
+
+
+def _by_season(say: Translator, reply: ApiReply) -> TableBlock:
+    cells = [
+        [
+            Cell(row["season"], say.days(row["from"], row["to"])),
+            Cell(*say.estimate(row, "influenza_deaths")),
+            Cell(say.percent(row["influenza_coverage"])),
+        ]
+        for row in reversed(reply.rows)
+        if row["influenza_deaths"] is not None
+    ]
+    columns = [say("Season"), say("Deaths due to influenza"), say("Covered")]
+    note = say("Covered: the share of all deaths that fell in weeks with usable influenza data.")
+    title = say("Influenza deaths by season")
+    return TableBlock(title, columns, cells, {"seasons": reply}, note, unfolded=4)

@@ -12,7 +12,7 @@ Attributable deaths are not stored: they take milliseconds for each area.
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from itertools import product
 from typing import Literal, NamedTuple
 
@@ -69,14 +69,20 @@ class Attribution:
         return self.mean_curve(self.areas_in(node), [age])
 
     def mean_curve(self, areas: Iterable[str], ages: Iterable[AgeBand], period: str = "") -> Curve:
-        """Return the curve whose coefficients and climate are the means, weighted by deaths."""
+        """Return the curve whose coefficients and climate are the means, weighted by deaths.
+
+        A period's curve keeps the MMT of all years as its reference, so that periods compare.
+        """
         keys = [Key(str(age), area) for age, area in product(ages, areas)]
         whole = list(map(self.load, keys))
         weights = [max(np.nansum(arrays["observed"]), 1) for arrays in whole]
-        coefficients = [self.load(key._replace(period=period))["coefficients"] for key in keys]
         climate_c = np.average([arrays["climate_c"] for arrays in whole], 0, weights)
         basis = CrossBasis(climate_c, int(whole[0]["step_days"]))
-        return Curve.of(basis, np.average(coefficients, 0, weights))
+        curve = Curve.of(basis, np.average([a["coefficients"] for a in whole], 0, weights))
+        if not period:
+            return curve
+        own = [self.load(key._replace(period=period))["coefficients"] for key in keys]
+        return replace(curve, coefficients=np.average(own, 0, weights))
 
     def deaths(
         self, areas: Iterable[str], ages: Iterable[AgeBand], groups: Sequence[Sequence[int]]

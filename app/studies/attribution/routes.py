@@ -104,7 +104,7 @@ class RiskPoint(BaseModel):
     relative_risk: float = _figure("The risk of death, against that at `mmt_c`.", 1.21)
     relative_risk_lower: float = interval_end(1.14)
     relative_risk_upper: float = interval_end(1.29)
-    mmt_c: float = _figure("This curve's minimum mortality temperature.", 19.8)
+    mmt_c: float = _figure("The minimum mortality temperature, of all years together.", 19.8)
     extrapolated: bool = Field(
         description="Whether the area never had such a temperature.", examples=[False]
     )
