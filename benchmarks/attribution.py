@@ -3,6 +3,7 @@
 python -m benchmarks.attribution
 """
 
+import argparse
 import shutil
 import subprocess
 import sys
@@ -16,11 +17,23 @@ from app.inputs.snapshot import open_snapshot
 from app.settings import Settings
 from app.store.schema import open_database
 from app.studies.attribution.options import AttributionOptions
-from benchmarks.measure import REAL_DATA, excesswatch, machine, measure
+from benchmarks.measure import (
+    REAL_DATA,
+    alternate,
+    command_line,
+    compare,
+    describe,
+    excesswatch,
+    machine,
+    measure,
+    spread,
+    times,
+)
 from models.attribution.fit import fit_attribution
 from models.latent.laplace import fit
 from workers.studies.attribution.inputs import load_series
 
+_ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 # Only the first of the usual two stages: R neither pools the cities nor draws here.
 _SCRIPT = """
 suppressMessages({library(dlnm); library(splines)})
@@ -36,12 +49,13 @@ cat(sum(system.time(for (city in cities) {
 """
 
 
-def write_cities(folder: Path) -> list[Path]:
+def write_cities(folder: Path, count: int | None = None) -> list[Path]:
     """Write the cities as areas of Italy, and their deaths of all ages with their temperature."""
+    places = pd.read_csv(REAL_DATA / "dlnm/italy-cities-places.csv.gz")[:count]
     days = pd.read_csv(REAL_DATA / "dlnm/italy-cities.csv.gz").query("date < '2020'")
+    days = days[days["area"].isin(places["area"])].copy()
     days["deaths"] = days.filter(like="deaths_").sum(axis=1)
     days[["date", "area", "deaths", "temp_c"]].to_csv(folder / "days.csv", index=False)
-    places = pd.read_csv(REAL_DATA / "dlnm/italy-cities-places.csv.gz")
     areas = pd.DataFrame({"area": places["area"], "name": places["city_name"], "parent": "IT"})
     areas.to_csv(folder / "areas.csv", index=False)
     return [folder / "areas.csv", folder / "days.csv"]
@@ -65,22 +79,34 @@ def time_fit(url: str) -> None:
 
 
 def main() -> None:
-    one_thread = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+    parser = command_line(__doc__, "8 cities")
+    parser.add_argument("--fit", metavar="URL", help=argparse.SUPPRESS)
+    given = parser.parse_args()
+    if given.fit:
+        time_fit(given.fit)
+        return
     print(machine())
     with TemporaryDirectory() as name:
-        files, url = write_cities(Path(name)), f"sqlite:///{name}/cities.db"
+        folder, url = Path(name), f"sqlite:///{name}/cities.db"
+        files = write_cities(folder, 8 if given.small else None)
         excesswatch(url, "import", *files, COUNTRY="IT")
-        ours = measure([sys.executable, "-m", "benchmarks.attribution", url], one_thread)
-        print(f"One fit, pooled, with draws: {float(ours.output):.1f} s of CPU")
+        (folder / "fit.R").write_text(_SCRIPT)
+        sides = [[sys.executable, "-m", "benchmarks.attribution", "--fit", url]]
+        if has_dlnm():
+            sides.append(["Rscript", f"{name}/fit.R", str(files[1])])
+        runs = alternate(lambda side: measure(side, _ONE_THREAD), sides, given.repeats)
         whole = excesswatch(url, "study", "attribution", PROCESSES="1")
-        print(f"The whole command, which also fits each period: {whole}")
-        if not has_dlnm():
-            print("R's dlnm is not installed (conda-forge has r-dlnm), so it was not timed.")
-            return
-        (Path(name) / "fit.R").write_text(_SCRIPT)
-        theirs = measure(["Rscript", Path(name) / "fit.R", files[1]], one_thread)
-        print(f"dlnm and glm, unpooled: {float(theirs.output):.1f} s of CPU; in all {theirs}")
+    fits = [[float(run.output) for run in side] for side in runs]
+    labels = ("Ours, pooled, with draws", "dlnm and glm, unpooled")
+    for label, seconds, side in zip(labels, fits, runs, strict=False):
+        print(f"{label}: {spread(seconds, 's of CPU')}; with start and loading {describe(side)}")
+    if runs[1:]:
+        print(f"R's fits take {times(fits[1], fits[0])} the CPU")
+        print(f"R's whole process takes {compare(runs[1], runs[0])}")
+    else:
+        print("R's dlnm is not installed (conda-forge has r-dlnm), so it was not timed.")
+    print(f"`study attribution`, which also fits two periods and stores all: {whole}")
 
 
 if __name__ == "__main__":
-    time_fit(sys.argv[1]) if sys.argv[1:] else main()
+    main()

@@ -120,3 +120,20 @@ def test_influenza_by_season(service, real_data, measured):
     for severe in ("2014/2015", "2016/2017"):
         assert ours["influenza_deaths"][severe] == pytest.approx(theirs[severe], rel=0.3)
     assert ours["influenza_deaths"][["2013/2014", "2015/2016"]].max() < 700
+
+
+def test_other_years_exposures_explain_no_real_deaths(service, real_data, tmp_path, measured):
+    weather = pd.read_csv(real_data / "regions/temperature.csv.gz")
+    weather["temp_c"] = weather.groupby("area")["temp_c"].shift(730)
+    ili = pd.read_csv(real_data / "influenza/ili.csv.gz")
+    ili["ili"] = ili["ili"].shift(130)
+    for name, shifted in (("weather.csv", weather), ("ili.csv", ili)):
+        shifted.dropna().to_csv(tmp_path / name, index=False)
+    regions = service(real_data / "regions/deaths.csv.gz", *tmp_path.glob("*.csv"))
+    run = regions.study("attribution", "--years", "2003-2019", "--age", "65+")
+    (total,) = regions.table(run, "", "attribution").to_dict("records")
+    causes = ("cold", "heat", "influenza")
+    row = {cause.title(): interval(total, f"{cause}_fraction", "z.1%") for cause in causes}
+    measured("attribution-shifted", [{"Data": "Swiss regions, 65+, 2003-2019"} | row])
+    assert all(total[f"{cause}_deaths_lower"] <= 0 for cause in causes[:2])
+    assert all(abs(total[f"{cause}_fraction"]) < 0.005 for cause in causes)
