@@ -51,7 +51,7 @@ def test_a_profile_and_deaths_give_a_run_and_a_report(
     assert any("2017-W01 to 2017-W20 was left out" in note for note in run["notes"])
     (year,) = service.table(run, "area=Ruritania&by=year").itertuples()
     assert year.observed == deaths[-52:].sum()
-    assert 0 < year.excess_lower < 600 < year.excess_upper
+    assert 0 < year.excess_lower < year.observed - 52 * (80 + 60) < year.excess_upper
     report = excesswatch(sqlite_url, "report").stdout
     assert "Ruritania" in report
     assert "Upland" in report
