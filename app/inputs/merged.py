@@ -99,7 +99,10 @@ def _merge(db: Connection, shape: str, new_release: int | None, logs: _Logs) -> 
         rows = positions(merged.starts, starts)
         values[rows], recency[rows] = merged.cells.arrays
     part = tables[0].log
-    log = logs[part.stream] if before and logs else load_changes(db, *part)
+    if before and logs:
+        log = logs[part.stream]
+    else:
+        log = load_changes(db, part.stream, part.last_release, part.days)
     for table in tables:
         rows = positions(table.starts, starts)
         if (wins := table.recency < recency[rows]).any():

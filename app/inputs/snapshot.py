@@ -58,9 +58,10 @@ def data_version(db: Connection) -> DataVersion:
 
 
 @lru_cache(maxsize=_CACHED_LOGS)
-def _change_log(database: Database, part: LogPart, _version: DataVersion) -> ChangeLog:
+def _change_log(database: Database, part: LogPart) -> ChangeLog:
+    """Later releases leave a part as it is, so it stays cached while other measures come in."""
     with database.read() as db:
-        return load_changes(db, *part)
+        return load_changes(db, part.stream, part.last_release, part.days)
 
 
 @cached(LRUCache(_CACHED_MEASURES), key=lambda db, *key: (db.engine, *key), lock=Lock())
@@ -211,7 +212,7 @@ class Snapshot:
 
     def _replay(self, table: StoredTable) -> Entries:
         if table not in self._entries:
-            log = _change_log(self.database, table.log, self.version)
+            log = _change_log(self.database, table.log)
             self._entries[table] = log.replay(table, table.release)
         return self._entries[table]
 

@@ -29,6 +29,8 @@ class LogPart(NamedTuple):
     stream: Stream
     last_release: int
     days: tuple[int, int]
+    last_import: tuple[str, datetime]
+    """The last release's hash and time, for caches: a restored database uses ids again."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +104,7 @@ def index_tables(db: Connection, release: int, source: str, tables: Sequence[Cov
 
 def find_tables(db: Connection, *only: ColumnElement[bool]) -> list[StoredTable]:
     """Return the tables that meet conditions on `release_tables` and `releases`."""
-    columns = releases.c["id", "source", "released", "imported_at", "coverage"]
+    columns = releases.c["id", "source", "released", "imported_at", "sha256", "coverage"]
     query = select(release_tables.c.position, *columns).join_from(release_tables, releases)
     by_stream = defaultdict(list)
     for row in db.execute(query.where(*only)):
@@ -111,7 +113,9 @@ def find_tables(db: Connection, *only: ColumnElement[bool]) -> list[StoredTable]
     found = []
     for stream, members in by_stream.items():
         days = np.concatenate([table.starts[[0, -1]] for _, table in members]).astype(np.int64)
-        log = LogPart(stream, max(row.id for row, _ in members), (int(min(days)), int(max(days))))
+        last = max((row for row, _ in members), key=lambda row: row.id)
+        span = int(min(days)), int(max(days))
+        log = LogPart(stream, last.id, span, (last.sha256, last.imported_at))
         for row, table in members:
             day = release_day(row.released, row.imported_at)
             stored = StoredTable(
