@@ -56,7 +56,7 @@ def standardise(
     The arguments are (row, stratum), the last two with an axis of joint draws; results are (row,).
     """
     projected = (weights * (observed + late.mean(axis=-1))).sum(axis=1)
-    surplus = np.einsum("rs,rsd->rd", weights, late - expected)
+    surplus = (weights[:, None] @ np.subtract(late, expected, dtype=float))[:, 0]
     ends = ((weights * observed).sum(axis=1) + end for end in interval(surplus))
     excess = projected - (weights * expected_mean).sum(axis=1)
     return {"standardised_rate": projected} | estimate_columns(

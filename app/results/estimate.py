@@ -67,6 +67,8 @@ def estimate(
     for start in range(0, len(periods), _GROUPS_AT_ONCE):
         groups = periods[start : start + _GROUPS_AT_ONCE]
         total = sum_periods(frame, load, nodes, groups)
+        if not total["late"].any():
+            total["late"] = total["late"][..., :1]  # One draw stands for all, and saves their sums.
         # Deaths add up over time; people are averaged.
         counts = [frame.covered[g.members[0] : g.members[-1] + 1].sum() for g in groups]
         people = total.get("population", np.full(total["observed"].shape, np.nan))
@@ -93,11 +95,15 @@ def sum_periods(frame: Frame, load: Loader, nodes: Sequence[str], groups: Sequen
     for year in np.unique(periods.years[starts.min() : stops.max()]).tolist():
         held = frame.periods_of(year)
         firsts, lasts = (ends.clip(held.start, held.stop) - held.start for ends in (starts, stops))
-        parts = [(g, slice(firsts[g], lasts[g])) for g in np.flatnonzero(firsts < lasts)]
+        single = np.flatnonzero(lasts - firsts == 1)
+        parts = [(g, slice(firsts[g], lasts[g])) for g in np.flatnonzero(lasts - firsts > 1)]
         for node in nodes:
             for name, values in without_typical(load(node, year)).items():
                 if name not in total:
                     total[name] = np.zeros((len(groups), *values.shape[1:]), sum_type(values))
+                if not values.any():
+                    continue
+                total[name][single] += values[firsts[single]]
                 for group, part in parts:
                     total[name][group] += values[part].sum(axis=0, dtype=sum_type(values))
     return total

@@ -9,9 +9,11 @@ from numpy.typing import NDArray
 from sqlalchemy import Connection
 
 from app.inputs.cube import Cube, Grid
+from app.results.estimate import Loader
 from app.results.frame import Frame
 from app.results.sensitivity import Sensitivity
 from app.results.summaries import Summary
+from app.results.tally import Tally
 from models.arrays import Bools, Floats
 
 SaveResults = Callable[[Connection, int], None]
@@ -91,6 +93,10 @@ class ExcessCells:
     """(period, area, stratum): the mean head count; None if the run has none."""
 
 
+def _no_draws(area: str, year: int) -> Tally:
+    raise LookupError(f"the run has no draws of {area} in {year}")
+
+
 @dataclass(frozen=True)
 class FinishedRun:
     """A run that is computed but not yet published. `prepare` makes one with excess deaths."""
@@ -101,3 +107,5 @@ class FinishedRun:
     summaries: Sequence[Summary] = ()
     blobs: Iterable[tuple[str, int, bytes]] = ()
     """The encoded draws, by area and year."""
+    load: Loader = _no_draws
+    """Returns the same, decoded."""

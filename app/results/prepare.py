@@ -19,27 +19,39 @@ from app.inputs.cube import Cube
 from app.results.findings import AreaDraws, ExcessCells, FinishedRun, RunRecord, SaveResults
 from app.results.frame import Frame
 from app.results.summaries import summarise
-from app.results.tally import Tally, covid_name, decode, encode, sum_type, without_typical
+from app.results.tally import Tally, covid_name, decode, encode, narrowed, sum_type, without_typical
 from app.wording import listed
 from models.arrays import Bools
 
+# Enough for two years of cantons.
+_KEPT_BYTES = 96 << 20
+
 
 class Spool:
-    """Blobs by area and year in a temporary file, so that memory holds one area at a time."""
+    """Blobs by area and year in a temporary file, so that a large map need not fit in memory.
 
-    def __init__(self) -> None:
+    The first `kept_bytes` of tallies also stay decoded. `load` shares those: do not change them.
+    """
+
+    def __init__(self, kept_bytes: int = 0) -> None:
+        self._kept: dict[tuple[str, int], Tally] = {}
+        self._room = kept_bytes
         self._file = TemporaryFile()  # noqa: SIM115
         self._lock = Lock()  # Threads share the file's position.
         self._places: dict[tuple[str, int], tuple[int, int]] = {}
         weakref.finalize(self, self._file.close)
 
     def add(self, area: str, year: int, tally: Tally) -> None:
+        tally = narrowed(tally)
         blob = encode(tally)
         with self._lock:
             self._places[area, year] = self._file.seek(0, os.SEEK_END), self._file.write(blob)
+            self._room -= sum(values.nbytes for values in tally.values())
+            if self._room >= 0:
+                self._kept[area, year] = tally
 
     def load(self, area: str, year: int) -> Tally:
-        return decode(self._read(area, year))
+        return self._kept.get((area, year)) or decode(self._read(area, year))
 
     def _read(self, area: str, year: int) -> bytes:
         start, size = self._places[area, year]
@@ -68,7 +80,7 @@ def prepare(
     frame = Frame(grid, geography, splits, observed_to, cells.summers_only, has_population)
     year_of = grid.periods.years[frame.covered]
     years = np.unique(year_of).tolist()
-    spool = Spool()
+    spool = Spool(_KEPT_BYTES)
     for position, (area, draws) in enumerate(zip(grid.areas, cells.draws, strict=True)):
         _check_draws(draws, area, (len(year_of), len(grid.strata)))
         tally = _tally(cells, covid, (frame.covered, position), draws)
@@ -78,7 +90,7 @@ def prepare(
     _sum_up_the_tree(frame, years, spool)
     summaries = list(summarise(frame, spool.load))
     record = replace(record, notes=[*record.notes, *_partial_areas(frame)])
-    return FinishedRun(record, frame, save_results, summaries, spool)
+    return FinishedRun(record, frame, save_results, summaries, spool, spool.load)
 
 
 def _check_cells(cells: ExcessCells) -> None:

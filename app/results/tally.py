@@ -47,9 +47,14 @@ def _narrow(values: NDArray[Any]) -> NDArray[Any]:
     return values.astype(np.min_scalar_type(highest if lowest >= 0 else min(lowest, -highest - 1)))
 
 
+def narrowed(tally: Tally) -> Tally:
+    """Return the tally as it is stored, with integers as narrow as they can be."""
+    return {name: _narrow(values) for name, values in tally.items()}
+
+
 def encode(tally: Tally) -> bytes:
     archive = io.BytesIO()
-    arrays: dict[str, Any] = {name: _narrow(values) for name, values in tally.items()}
+    arrays: dict[str, Any] = narrowed(tally)
     np.savez(archive, **arrays)
     return _FORMAT + zstandard.compress(archive.getbuffer(), 1)
 

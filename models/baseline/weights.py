@@ -79,9 +79,13 @@ class HeldOut:
 
     def scores(self, weights: Floats) -> list[Scores]:
         """Score the pool with these weights (stratum, member), for each stratum."""
-        member = self.prediction.choose(weights)[None, :, None]
-        counts = np.take_along_axis(self.counts, member, axis=2)[:, :, 0].astype(np.int32)
-        return [score_draws(self.observed[:, s], counts[:, s]) for s in range(len(weights))]
+        draws = np.arange(self.counts.shape[-1])
+        by_stratum = self.counts.reshape(*self.counts.shape[:2], -1).swapaxes(0, 1)
+        chosen = self.prediction.choose(weights) * len(draws) + draws
+        return [
+            score_draws(observed, counts.take(own, axis=1).astype(np.int32))
+            for observed, counts, own in zip(self.observed.T, by_stratum, chosen, strict=True)
+        ]
 
 
 def _period_weights(observed: Floats, drawn: Counts) -> Floats:

@@ -8,7 +8,6 @@ import numpy as np
 from app.inputs.cube import Cube, Grid
 from app.inputs.snapshot import Snapshot
 from app.results.findings import FinishedRun
-from app.results.tally import decode
 from app.studies.weekly.options import RunOptions
 from models.arrays import Bools, Floats
 from models.baseline.ensemble import Ensemble
@@ -57,9 +56,9 @@ def part_inputs(
     projected, expected = np.zeros((2, *grid.shape))
     late = np.zeros((len(grid.periods), len(grid.strata), DRAWS))
     position = {area: i for i, area in enumerate(grid.areas)}
-    for area, year, blob in run.blobs:
+    for area, year, _ in run.blobs:
         if area in position:
-            tally, periods = decode(blob), frame.periods_of(year)
+            tally, periods = run.load(area, year), frame.periods_of(year)
             expected[periods, position[area]] = tally["expected_mean"]
             projected[periods, position[area]] = tally["observed"]
             if tally["late"].any():

@@ -12,7 +12,7 @@ from app import clock
 from app.forecast.queries import FinishedForecast
 from app.inputs.snapshot import Snapshot
 from app.results.findings import FinishedRun
-from app.results.tally import Tally, decode
+from app.results.tally import Tally
 from app.studies.weekly.options import RunOptions
 from models.arrays import Bools
 from models.baseline.ensemble import Ensemble
@@ -108,12 +108,13 @@ class _Baseline:
         countries = frame.cover(positions.values())
         mean, late = np.zeros(grid.shape), np.zeros((len(grid.periods), DRAWS))
         self._counts: dict[int, list[tuple[Bools, Counts]]] = defaultdict(list)
-        for area, of_year, blob in run.blobs:
+        for area, of_year, _ in run.blobs:
             part = frame.periods_of(of_year)
             if area in countries and of_year >= year - 1:
-                late[part] += decode(blob)["late"].sum(axis=1)
+                late[part] += run.load(area, of_year)["late"].sum(axis=1)
             if area in positions and of_year >= year:
-                tally, inside = decode(blob), (source >= part.start) & (source < part.stop)
+                tally = run.load(area, of_year)
+                inside = (source >= part.start) & (source < part.stop)
                 mean[part, positions[area]] = tally["expected_mean"]
                 drawn = tally["expected"][source[inside] - part.start]
                 self._counts[positions[area]].append((inside, drawn))
