@@ -104,4 +104,4 @@ def influenza_deaths(
     draws = len(influenza.new_season)
     coefficients = np.reshape([influenza.coefficient(season) for season in weeks[0]], (-1, draws))
     at_risk = csr_array((deaths[used], (used, place)), (len(deaths), weeks.shape[1]))
-    return sums @ at_risk @ attributable_share(weeks[1, :, None] * coefficients)
+    return sums @ at_risk @ attributable_share(np.asarray(weeks[1, :, None] * coefficients))

@@ -57,12 +57,13 @@ class FittedAttribution:
 
 
 def fit_attribution(
-    series: Series, fit: Fitter, seed: int = 0, label: str = ""
+    series: Series, fit: Fitter, seed: int = 0, label: str = "", p_flat: float | None = None
 ) -> FittedAttribution:
     """Return each area's curve, and the influenza and COVID-19 terms where there are data.
 
     `label` names the age band. Bands with one `seed` share only the draws of the shared error,
-    since what hits all areas at once hits all ages too.
+    since what hits all areas at once hits all ages too. Give a part of a series the `p_flat` of the
+    whole: on its fewer deaths the curve would be shrunk, which could pass for adaptation.
     """
     areas = [AreaRegression(series, area) for area in range(len(series.bases))]
     step_days, seasons, own_seed = series.bases[0].step_days, series.seasons, subseed(seed, label)
@@ -91,7 +92,8 @@ def fit_attribution(
         draws = _given(draws, free, influenza.coefficients)
         form = np.random.default_rng(subseed(seed, "form")).normal(1, _FORM_SD, free.shape[1])
         influenza = replace(influenza, coefficients=influenza.coefficients * form)
-    p_flat = probability_flat(draws[:, :curve_size].mean(axis=0))
+    if p_flat is None:
+        p_flat = probability_flat(draws[:, :curve_size].mean(axis=0))
     # A doubtful curve is mostly noise, so its mean is shrunk; its spread stays.
     curves = draws[:, :curve_size] - p_flat * draws[:, :curve_size].mean(axis=2, keepdims=True)
     curves *= rng.random(draws.shape[2]) >= p_flat

@@ -1,5 +1,7 @@
 """The attribution study: deaths due to cold, heat and influenza, and the all-year curves."""
 
+from typing import Any
+
 from app.language.translator import Translator
 from app.pages.blocks import Beside, Block, Cards, Cell, Figure, Section, TableBlock, Text
 from app.pages.charts.heat import curve_chart
@@ -24,7 +26,7 @@ def attribution_section(context: Context) -> list[Block]:
 
 def _study(context: Context, run: RunDetail) -> list[Block]:
     say, api, field = context.say, context.api, choices.area_field(context, run)
-    scope = {"area": field.value, "run": run.id}
+    scope: dict[str, Any] = {"area": field.value, "run": run.id}
     total = api.table("attribution", **scope).rows[0]
     span = say.days(total["from"], total["to"])
     who = f"{choices.chosen(context, run, field)} · {say.age(*run.ages)} · {span}"

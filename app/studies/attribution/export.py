@@ -1,5 +1,7 @@
 """The attribution study's draws in an export: each curve, and attributable deaths by year."""
 
+from typing import Any
+
 import numpy as np
 from sqlalchemy import Connection
 
@@ -18,7 +20,8 @@ _PERCENTILES = np.arange(1.0, 100)
 
 def write_draws(db: Connection, run: Run, areas: list[str], posterior: Group) -> None:
     study, of_period = load_attribution(db, run), run.frame.grid.periods.years
-    years, axes = np.unique(of_period), {"area": areas, "age": run.detail.ages}
+    years = np.unique(of_period)
+    axes: dict[str, Any] = {"area": areas, "age": run.detail.ages}
     groups = [np.flatnonzero(of_period == year).tolist() for year in years]
     draws = study.curve(areas[0], study.ages[0]).coefficients.shape[1]
     about = "over all lags, against the minimum mortality temperature"

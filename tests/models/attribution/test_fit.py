@@ -72,6 +72,14 @@ def test_the_intervals_hold_the_truth(request, measured, name, count, world, how
     assert (found["upper"] - found["lower"]).sum() < 1.5 * found["truth"].sum()
 
 
+def test_a_short_period_of_a_clear_effect_is_not_flattened():
+    series = simulate(0, years=3, areas=1, heat=0.2, cold=0.2).series(influenza=False)
+    alone, in_a_study = (fit_attribution(series, in_turn, p_flat=p) for p in (None, 0.0))
+    assert alone.curves[0].is_flat.mean() == pytest.approx(alone.p_flat, abs=0.05)
+    assert alone.p_flat > 0.3
+    assert not in_a_study.curves[0].is_flat.any()
+
+
 @pytest.mark.parametrize("how", ["shifted", "shuffled"])
 def test_unrelated_exposures_explain_nothing(request, measured, how):
     count = 30 if request.config.getoption("--full") else 4

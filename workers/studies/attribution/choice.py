@@ -121,7 +121,7 @@ def _undivided(
 
 def _by_age(snapshot: Snapshot, deaths: Cube) -> Cube:
     """Cut the deaths into up to three age bands, if that loses next to none of them."""
-    whole, edges, enough = deaths.grid.strata, [], NEARLY_ALL * _total(deaths)
+    whole, edges, enough = deaths.grid.strata, list[int](), NEARLY_ALL * _total(deaths)
     for choices in _AGE_EDGES:
         for edge in choices:
             strata = replace(whole, ages=recut(whole.ages, [*edges, edge]))

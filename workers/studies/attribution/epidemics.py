@@ -56,7 +56,7 @@ def load_epidemics(snapshot: Snapshot, settings: Settings, grid: Grid) -> Epidem
                 f"Where COVID-19 deaths are unknown, the shock period {span} was left out of the "
                 "fit. The curves are still applied to it."
             )
-    is_known, season = np.isfinite(activity).all(axis=2), season_year(periods.starts)
+    is_known, season = np.isfinite(activity.sum(axis=2)), season_year(periods.starts)
     lacking = ~is_known & ~(np.isin(iso_week(periods.starts), _QUIET_WEEKS) | in_shock)[:, None]
     if indicator and lacking.any():
         seasons = set(map(season_label, periods.starts[lacking.any(axis=1)].tolist()))

@@ -54,7 +54,7 @@ def load_series(
 
     projection, lags = project(snapshot, cube, options.seed, draws=0), LAG_DAYS // step_days
     steps = cube.grid.periods.days // step_days
-    has_temperature = np.isfinite(temp_c[lags:]).reshape(-1, steps, temp_c.shape[1]).all(axis=1)
+    has_temperature = np.isfinite(temp_c[lags:].reshape(-1, steps, temp_c.shape[1]).sum(axis=1))
     observed = np.where(projection.settled & has_temperature[..., None], cube.values, np.nan)
     rows, kept, gap_notes = _studied(cube, observed, temp_c)
     grid = replace(cube.during(rows).grid, areas=tuple(compress(cube.grid.areas, kept)))
@@ -106,7 +106,7 @@ def _temperature(snapshot: Snapshot, grid: Grid) -> tuple[Floats, int, list[str]
 
 def _studied(deaths: Cube, observed: Floats, temp_c: Floats) -> tuple[slice, Bools, list[str]]:
     """Return the periods from the first count to the last, the areas to keep, and notes."""
-    periods, known = deaths.grid.periods, np.isfinite(observed).any(axis=2)
+    periods, known = deaths.grid.periods, np.asarray(np.isfinite(observed).any(axis=2))
     month = periods.middles.astype("datetime64[M]").astype(int) % 12
     kept = np.all([known[month == one].any(axis=0) for one in range(12)], axis=0)
     for area in np.flatnonzero(kept):

@@ -59,8 +59,10 @@ def compute(
         whole.append(fit_attribution(series, fit, options.seed, age))
         arrays |= _whole_study(inputs, place, whole[-1])
         for period, part in periods.items():
-            seed = subseed(options.seed, period)
-            by_period.append(fit_attribution(series.during(part), fit, seed, f"{age} {period}"))
+            seed, label = subseed(options.seed, period), f"{age} {period}"
+            by_period.append(
+                fit_attribution(series.during(part), fit, seed, label, whole[-1].p_flat)
+            )
             for area, curve in zip(grid.areas, by_period[-1].curves, strict=True):
                 arrays[Key(age, area, period)] = {"coefficients": curve.coefficients.astype("f4")}
 
