@@ -59,9 +59,9 @@ def _pairs(indexed: Sequence[IndexedColumn], size: int) -> list[_Pair]:
         width, indices = int(first.levels.max()) + 1, (first.column, second.column)
         if indices not in shared:
             codes = second.levels.astype(np.int64) * width + first.levels
-            codes, cells = distinct(codes, int(codes.max()) + 1)
+            codes, ranks = distinct(codes, int(codes.max()) + 1)
             # NumPy widens narrow indices at each use, so they pay only where memory counts.
-            shared[indices] = codes, cells.astype(np.int32) if len(cells) > _MANY_ROWS else cells
+            shared[indices] = codes, ranks.astype(np.int32 if len(ranks) > _MANY_ROWS else int)
         codes, cells = shared[indices]
         keys = (second.start + codes // width) * size + first.start + codes % width
         multipliers = [term.multiplier for term in (first, second) if term.multiplier is not None]
