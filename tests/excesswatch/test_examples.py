@@ -77,8 +77,8 @@ def users_folder(folder):
 def tutorial(installed, tmp_path_factory):
     """The folder after the tutorial's commands, and what they printed."""
     folder = users_folder(tmp_path_factory.mktemp("tutorial"))
-    # The tests of `serve` and of `run --fetch` cover those two.
-    steps = [b for b in blocks("tutorial.md", "sh") if not re.search("pip |serve|--fetch", b)]
+    # `serve`, `run --fetch` and `demo` have tests of their own.
+    steps = [b for b in blocks("tutorial.md", "sh") if not re.search("pip |serve|--fetch|demo", b)]
     return folder, run(folder, "bash", "-euc", "".join(steps))
 
 
@@ -134,11 +134,12 @@ multiprocessing.set_start_method("spawn")
     assert re.search(r"2017 +8789", run(folder, sys.executable, "script.py"))
 
 
-def test_the_script_runs_against_a_service(folder, service):
-    script = "".join(blocks("python.md", "python"))
+def test_the_readmes_script_runs_against_a_service(folder, service):
+    script = "".join(blocks("../README.md", "python"))
     assert 'open("mine.db")' in script
     script = script.replace('open("mine.db")', "connect({!r}, key={!r})".format(*service))
-    assert re.search(r"2017 +8789", run(folder, sys.executable, "-c", script))
+    script = f"import pandas\npandas.options.display.max_columns = None\n{script}"
+    assert re.search(r"2017 .* 8789", run(folder, sys.executable, "-c", script))
 
 
 def test_the_notebook_runs_in_a_kernel_and_shows_its_chart(folder):
