@@ -28,8 +28,8 @@ def trials(worlds, **how):
         found = total_deaths(series, fitted)
         for cause in (cause for cause in CAUSES if cause in found):
             ends, truth = np.quantile(found[cause], [0.025, 0.975]), world.truth[cause].sum()
-            rows.append((cause, found[cause].mean(), *ends, truth))
-    return pd.DataFrame(rows, columns=["cause", "mean", "lower", "upper", "truth"])
+            rows.append((cause, found[cause].mean(), *ends, truth, world.deaths.sum()))
+    return pd.DataFrame(rows, columns=["cause", "mean", "lower", "upper", "truth", "deaths"])
 
 
 def test_londons_curve_is_that_of_dlnm(real_data):
@@ -85,11 +85,11 @@ def test_unrelated_exposures_explain_nothing(request, measured, how):
     count = 30 if request.config.getoption("--full") else 4
     found = trials(simulate(seed).with_unrelated_exposures(how, seed) for seed in range(count))
     means = found.assign(clear=found["lower"] > 0).groupby("cause").mean()
-    means["share"] = means["mean"] / means["truth"]
+    means["share"] = means["mean"] / means["deaths"]
     cells = {
-        title: f"{means['clear'][cause]:.0%} ({means['share'][cause]:z.0%})"
+        title: f"{means['clear'][cause]:.0%} ({means['share'][cause]:z.1%})"
         for cause, title in CAUSES.items()
     }
     measured("attribution-placebos", [{"Exposures": how.title()} | cells], keep_others=True)
     assert means["clear"].max() <= (0.1 if count > 4 else 0.25)
-    assert means["share"].abs().max() < (0.15 if count > 4 else 0.3)
+    assert means["share"].abs().max() < (0.015 if count > 4 else 0.03)

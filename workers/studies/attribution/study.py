@@ -150,11 +150,13 @@ def _fit_notes(inputs: AttributionInputs, fits: Sequence[FittedAttribution]) -> 
 def _curve_notes(study: Attribution, fits: Sequence[FittedAttribution]) -> Iterator[str]:
     """Say where the data leave the minimum, or any effect at all, open."""
     areas = study.frame.grid.areas
+    # The young often show no effect. If no age does, pages show it beside the figures.
+    warning = "Warning: " if all(fit.p_flat > _DOUBTFUL for fit in fits) else ""
     for age, fit in zip(study.ages, fits, strict=True):
         if fit.p_flat > _DOUBTFUL:
             yield (
-                f"At age {age}, the data show no clear effect of temperature. Its curve is flat "
-                f"with a probability of {fit.p_flat:.0%}, which the estimates include."
+                f"{warning}At age {age}, the data show no clear effect of temperature. Its curve "
+                f"is flat with a probability of {fit.p_flat:.0%}, which the estimates include."
             )
         if bounded := [area for area in areas if study.mean_curve([area], [age]).mmt_bound]:
             yield (

@@ -202,6 +202,13 @@ def test_the_export_has_the_draws_behind_the_figures(service, rows, tmp_path):
     assert np.quantile(draws, 0.975) == pytest.approx(total["cold_deaths_upper"], rel=0.01)
 
 
+def test_a_study_without_any_clear_effect_warns_on_its_page(service, client):
+    options = AttributionOptions(age="0-64", years="2010-2012", grain="week")
+    run_here("attribution", service[0], client.app.state.settings, options)
+    assert "no clear effect of temperature" in Page(client.get("/heat")).text
+    assert "too few years" in client.get("/v1/attribution/curves?by=period").text
+
+
 def test_another_kind_of_run_is_refused(service, client):
     weekly = made_up().publish(service[0])
     assert "not an attribution study" in client.get(f"/v1/attribution?run={weekly}").text
