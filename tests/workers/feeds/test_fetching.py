@@ -119,6 +119,26 @@ def test_sentinella_brings_the_national_rate(fetch, rows):
     assert row["cases"] is None
 
 
+def test_sentinella_adds_each_new_week_and_outlives_a_bad_reply(fetch, mock, rows, travel):
+    def feed():
+        return next(row for row in rows("/v1/feeds") if row["name"] == "foph-sentinella")
+
+    fetch("foph-sentinella")
+    assert not fetch("foph-sentinella").is_new
+    before = rows("/v1/influenza")
+    travel(days=7)
+    assert fetch("foph-sentinella").is_new
+    good = rows("/v1/influenza")
+    assert (good[:-1], good[-1]["week"]) == (before, "2025-W06")
+    assert feed()["status"] == "fresh"
+
+    travel(days=28)
+    mock.fail("sentinella", Reply(b"<html>Wartungsarbeiten</html>"))
+    assert fetch("foph-sentinella").error
+    assert rows("/v1/influenza") == good
+    assert feed()["status"] != "fresh"
+
+
 def test_a_damaged_release_is_held_and_shown_as_the_feeds_error(fetch, mock, rows, travel):
     fetch("fso-deaths")
     good = rows(LAST_WEEK)

@@ -38,6 +38,14 @@ def test_an_area_without_a_rate_takes_that_of_the_area_that_holds_it(imported):
     assert "influenza-like illness, 2020-W01 to 2020-W02" in found.note
 
 
+@pytest.mark.parametrize("column", ["ili", "influenza_cases"])
+def test_a_week_without_a_row_is_unknown_and_not_free_of_influenza(imported, column):
+    found = load_influenza(
+        imported(f"week,area,{column} 2020-W01,CH,90 2020-W03,CH,80"), WEEKS, ["CH"]
+    )
+    assert_allclose(found.activity[:, 0], [90, np.nan, 80])
+
+
 def test_rates_are_never_summed(imported):
     snapshot = imported("week,area,ili 2020-W01,GE,10 2020-W01,VD,10 2020-W01,VS,10")
     assert load_influenza(snapshot, WEEKS, ["CH01"]) is None

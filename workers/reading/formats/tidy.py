@@ -138,6 +138,9 @@ def _read_rows(
                 unread=[*unread, *([registered] if registered and measure != "deaths" else [])],
                 absent=options.absent,
             )
+        if measure == "ili":
+            rows, remarks = _rate_of_everyone(rows, list(filter(None, (age, sex))))
+            notes += remarks
         if measure == "deaths":
             _refuse_records(rows, column)
             for labelled, own in ((age, rows.ages), (sex, rows.sexes)):
@@ -155,6 +158,25 @@ def _read_rows(
             rows = replace(rows, starts=when.starts - 1)
         found.append(rows)
     return found, notes
+
+
+def _rate_of_everyone(rows: Rows, splits: Sequence[Column]) -> tuple[Rows, list[str]]:
+    """Keep the rows of all ages and sexes, since rates of groups cannot be added up."""
+    keep, notes = np.ones(len(rows.lines), dtype=bool), []
+    for column in splits:
+        is_total, title = column.matches(labels.is_total), quoted(column.title)
+        if (keep & is_total).any():
+            keep &= is_total
+            notes += [] if is_total.all() else [f"Of ili, only the totals over {title} were read."]
+        elif len(column.texts) == 1:
+            notes.append(f"The ili of {quoted(column.texts[0])} was taken for that of everyone.")
+        elif rows.frame()[keep].groupby(["day", "area"])["value"].nunique().max() > 1:
+            raise rows.error(
+                f"ili differs by {title}, and rates cannot be added up; give rows for `all`, or "
+                f"choose one group with --where {quoted(f'{column.title}={column.text(0)}')}",
+                rows.lines[0],
+            )
+    return rows.take(np.flatnonzero(keep)), notes
 
 
 def unread_notes(unread: Sequence[Column]) -> list[str]:
