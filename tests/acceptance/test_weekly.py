@@ -42,6 +42,13 @@ def quiet_years(regions):
     return regions.run("--years", "2015-2019")
 
 
+@pytest.fixture(scope="module")
+def restudied(regions, quiet_years, pandemic_years):
+    """The quiet years after a study of all years. The other runs come first."""
+    regions.study("attribution")
+    return regions.run("--years", "2015-2019")
+
+
 def inside(rows):
     return rows["observed"].between(rows["expected_lower"], rows["expected_upper"])
 
@@ -122,17 +129,25 @@ def test_forecasts_beat_the_baseline_and_the_last_week(regions, quiet_years, mea
     assert np.less_equal(mae["country week", "forecast"], [40, 45, 50, 54]).all()
 
 
-def test_weather_and_influenza_explain_a_third_of_the_weekly_excess(regions, quiet_years, measured):
-    weeks = regions.table(quiet_years, "age=65+", "excess/parts")
-    left = {
-        "The excess": weeks["excess"],
-        "Less heat and cold": weeks["excess"] - weeks["heat"] - weeks["cold"],
-        "**Less influenza too: the unexplained rest**": weeks["unexplained"],
-    }
-    rows = [{"Deaths a week": k, "Mean size": f"{v.abs().mean():.1f}"} for k, v in left.items()]
-    measured("parts", rows)
-    assert len(weeks) == weeks["unexplained"].count() == 261
-    assert weeks["unexplained"].abs().mean() <= 40
+def test_weather_and_influenza_explain_a_third_of_the_weekly_excess(
+    regions, quiet_years, restudied, measured
+):
+    sizes = {}
+    for study, run in (("Study of all years", restudied), ("Study of 2000-2014", quiet_years)):
+        weeks = regions.table(run, "age=65+", "excess/parts")
+        assert len(weeks) == weeks["unexplained"].count() == 261
+        left = {
+            "The excess": weeks["excess"],
+            "Less heat and cold": weeks["excess"] - weeks["heat"] - weeks["cold"],
+            "**Less influenza too: the unexplained rest**": weeks["unexplained"],
+        }
+        sizes[study] = pd.DataFrame(left).abs().mean()
+    table = pd.DataFrame(sizes)
+    shown = table.map("{:.1f}".format).rename_axis("Deaths a week, above or below zero")
+    measured("parts", shown.reset_index().to_dict("records"))
+    excess, _, rest = table.to_numpy()
+    assert rest[0] <= 40
+    assert rest[1] <= 0.75 * excess[1]
 
 
 def test_known_waves_are_linked_to_their_cause(regions, quiet_years, pandemic_years, measured):
@@ -169,6 +184,19 @@ def test_in_the_pandemic_covid_is_the_reported_deaths_and_influenza_is_unknown(
     young = regions.table(pandemic_years, "by=year&age=0-64", "excess/parts")
     assert young["note"].str.contains("shared out like the expected deaths").all()
     assert not years["note"].str.contains("shared out").any()
+
+
+@pytest.mark.usefixtures("restudied")
+def test_a_study_of_the_pandemic_finds_the_ages_of_its_deaths(regions):
+    """The reported deaths have no ages."""
+    run = regions.run("--years", "2020")
+    young, old = (
+        regions.table(run, f"by=total&from=2020-W43&age={age}", "excess/parts").iloc[0]
+        for age in ("0-64", "65+")
+    )
+    assert young["covid"] < 0.05 * old["covid"]
+    assert old["covid"] == pytest.approx(old["excess"], rel=0.2)
+    assert old["covid_lower"] < old["covid"] < old["covid_upper"]
 
 
 def test_cells_and_years_are_calibrated_too(regions, quiet_years):

@@ -7,6 +7,8 @@ from app.pages.sections.rows import excess_cell, expected, period
 from app.pages.sections.weekly import Weekly
 from app.results.rows import Row
 
+_LIKELY = 0.8
+
 
 def forecast_section(weekly: Weekly) -> list[Block]:
     """Return nothing for a run without a forecast, or where a past week is shown."""
@@ -37,11 +39,7 @@ def _sentence(weekly: Weekly, weeks: ApiReply) -> str:
         return say(
             "More deaths than expected are forecast for {weeks}.", weeks=say.list(high, len(high))
         )
-    if low := [row["week"] for row in rows if row["excess_upper"] < 0]:
-        return say(
-            "Fewer deaths than expected are forecast for {weeks}.", weeks=say.list(low, len(low))
-        )
-    if raised := [row["week"] for row in rows if row["deaths"] > row["expected_upper"]]:
+    if raised := [row["week"] for row in rows if _is_raised(row)]:
         return say(
             "Deaths may well lie above the expected range in {weeks}, but that is not certain.",
             weeks=say.list(raised, len(raised)),
@@ -51,10 +49,19 @@ def _sentence(weekly: Weekly, weeks: ApiReply) -> str:
             "No clear excess is forecast up to {day}, but the heat ahead is likely to cost lives.",
             day=say.day(rows[-1]["to"]),
         )
+    if low := [row["week"] for row in rows if row["excess_upper"] < 0]:
+        return say(
+            "Fewer deaths than expected are forecast for {weeks}.", weeks=say.list(low, len(low))
+        )
     return say(
         "Deaths are not forecast to exceed the expected range in the four weeks to {day}.",
         day=say.day(rows[-1]["to"]),
     )
+
+
+def _is_raised(row: Row) -> bool:
+    """A mean just inside the range still leaves a good chance of deaths above it."""
+    return bool(row["deaths"] > row["expected_upper"] or row["p_excess"] >= _LIKELY)
 
 
 def forecast_scores_section(weekly: Weekly) -> list[Block]:

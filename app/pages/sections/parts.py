@@ -1,7 +1,7 @@
 """The excess split into heat, cold, influenza, COVID-19 and the rest: by week, wave and season."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby
 from typing import Any
@@ -11,9 +11,11 @@ from app.pages.blocks import Block, Cell, Figure, Notice, Section, TableBlock, T
 from app.pages.charts.parts import parts_chart
 from app.pages.charts.series import interval_side
 from app.pages.client import ApiReply
+from app.pages.sections import findings
 from app.pages.sections.rows import TONES, excess_cell, period, whole_weeks
 from app.pages.sections.weekly import CHARTED_WEEKS, Weekly
 from app.results.rows import Row
+from models.periods import week_label
 
 # Each cause as a heading, and inside a sentence.
 _CAUSES = {
@@ -26,6 +28,8 @@ _FIRST_COVID_YEAR = 2020
 _LONE_WEEK = 1.5
 """One week alone is a wave if its excess is this many times what its expected range allows. Chance
 puts one week in 40 above the range, but only about one in 600 so far above it."""
+_LEAST_NAMED = 0.05
+"""A smaller share of a wave is left to the table."""
 
 
 def parts_section(weekly: Weekly) -> list[Block]:
@@ -65,13 +69,18 @@ def _parts(weekly: Weekly, **query: Any) -> ApiReply | None:
     return weekly.context.api.table_if_any("excess/parts", **weekly.scope, **query)
 
 
-def waves(weeks: Sequence[Row]) -> list[list[Row]]:
-    """Return the spells of weeks with more deaths than expected that are more than chance."""
+def waves(weeks: Sequence[Row], signalled: Collection[str] = ()) -> list[list[Row]]:
+    """Return the spells of weeks with more deaths than expected that are more than chance.
+
+    A spell that holds one of the `signalled` weeks counts too, so that the verdict is not denied.
+    """
     spells = groupby(weeks, key=lambda row: (row["excess"] or 0) > 0)
 
     def is_wave(spell: list[Row]) -> bool:
         above = [row for row in spell if interval_side(row) > 0]
-        return len(above) > 1 or any(
+        if len(above) > 1 or any(row["week"] in signalled for row in spell):
+            return True
+        return any(
             row["excess"] > _LONE_WEEK * (row["excess"] - row["excess_lower"]) for row in above
         )
 
@@ -89,7 +98,9 @@ def _last_wave(weekly: Weekly) -> ApiReply | None:
 
 
 def _newest_wave(weekly: Weekly) -> list[Row]:
-    found = waves(whole_weeks(weekly.excess(**weekly.last_weeks(2 * CHARTED_WEEKS)).rows))
+    signals = (one for one in findings.signals(weekly) if findings.is_whole(weekly, one.area))
+    weeks = whole_weeks(weekly.excess(**weekly.last_weeks(2 * CHARTED_WEEKS)).rows)
+    found = waves(weeks, {week_label(signal.end) for signal in signals})
     return found[-1] if found else []
 
 
@@ -112,7 +123,7 @@ def _wave_sentence(weekly: Weekly, wave: ApiReply | None, causes: Sequence[str])
         name, (count, interval) = say(_CAUSES[cause][1]), say.estimate(row, cause, signed=True)
         if row[cause] is None and cause == "influenza":
             texts.append(say("Influenza is not estimated for these weeks."))
-        elif (interval_side(row, cause) > 0 and round(row[cause])) or cause == "influenza":
+        elif cause == "influenza" or _is_clear(row, cause):
             text = translatable("Linked to {cause}: {count} ({interval}).")
             if _is_partial(row, cause):
                 text = translatable("Linked to {cause}, where it is known: {count} ({interval}).")
@@ -120,6 +131,10 @@ def _wave_sentence(weekly: Weekly, wave: ApiReply | None, causes: Sequence[str])
     count, interval = say.estimate(row, "unexplained", signed=True)
     texts.append(say("Unexplained: {count} ({interval}).", count=count, interval=interval))
     return " ".join(texts)
+
+
+def _is_clear(row: Row, cause: str) -> bool:
+    return interval_side(row, cause) > 0 and bool(row[cause] > _LEAST_NAMED * row["excess"])
 
 
 def _is_partial(row: Row, part: str) -> bool:

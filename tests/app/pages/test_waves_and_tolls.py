@@ -15,14 +15,16 @@ from workers.reporting import open_client
         ([-5, 20, 160, 30, -5], [[20, 160, 30]]),
         ([110, 5, 110, -1, 110], [[110, 5, 110]]),
         ([110, None, 110, 110], [[110, 110]]),
-        ([90] * 8, []),
+        ([90] * 5, []),
+        ([-5] * 5 + [90, 90], [[90, 90]]),
     ],
 )
-def test_a_wave_has_two_weeks_above_their_range_or_one_far_above(excess, found):
+def test_a_wave_has_two_weeks_above_their_range_or_one_far_above_or_a_signal(excess, found):
     weeks = [
-        {"excess": x, "excess_lower": x and x - 100, "excess_upper": x and x + 100} for x in excess
+        {"week": n, "excess": x, "excess_lower": x and x - 100, "excess_upper": x and x + 100}
+        for n, x in enumerate(excess)
     ]
-    assert [[week["excess"] for week in wave] for wave in waves(weeks)] == found
+    assert [[week["excess"] for week in wave] for wave in waves(weeks, {6})] == found
 
 
 def tolls(client, week=None, area=None):
