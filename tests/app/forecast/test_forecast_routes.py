@@ -134,6 +134,7 @@ class TestOnOneDatabase:
         ("factor", "sentence"),
         [
             (1, "not forecast to exceed"),
+            (1.1, "may well lie above"),
             (1.6, "More deaths than expected are forecast for 2021-W31"),
         ],
     )

@@ -190,8 +190,10 @@ def _usable(
     usable = {m: c for m, c in found.items() if when.grain == "day" or m not in _BY_DAY_ONLY}
     if not usable:
         raise sheet.error(f"{next(iter(found))} needs a column 'date' with days, not weeks")
-    if when.grain == "day" and usable.pop("ili", None) and not usable:
-        raise sheet.error("ili is a weekly rate; give one row a week, in a column 'week'")
+    if when.grain == "day" and "ili" in usable:
+        del usable["ili"]
+        if not usable:
+            raise sheet.error("ili is a weekly rate; give one row a week, in a column 'week'")
     if COUNTS.intersection(usable):
         usable.pop("population", None)
     return usable

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from sqlalchemy import select
 
 from app.pages.blocks import Figure, Notice, Section, TableBlock, Text, walk
 from app.pages.report.edition import Edition
@@ -15,6 +16,7 @@ from app.results.estimate import sum_periods
 from app.results.runs import find_run
 from app.results.selection import Group
 from app.results.storage import load_tally
+from app.store.tables.parts import part_draws
 from tests.workers.studies.parts.world import CAUSES, Service, simulate, true_parts
 from workers.reporting import open_client
 
@@ -198,7 +200,7 @@ def test_the_page_marks_what_is_unknown_or_partial(service):
 
 
 def test_ages_that_the_study_lacks_stay_unexplained(service):
-    """This leaves a newer study behind, so it comes last."""
+    """This test and the next change what the others read, so they come last."""
     service.study("2012-2014", age="65+")
     run = service.run()
     young, old, everyone = (
@@ -208,3 +210,12 @@ def test_ages_that_the_study_lacks_stay_unexplained(service):
     assert (old["partial"], everyone["partial"]) == (None, "heat,cold,influenza")
     assert everyone["influenza"] == pytest.approx(old["influenza"])
     assert "where it is known" in section(service, run, "2015-W20")[Text].text
+
+
+def test_the_parts_go_with_the_draws(service):
+    service.settings = service.settings.model_copy(update={"keep_draws": 1})
+    newest = service.run("2016")
+    assert service.ask(f"/v1/excess/parts?run={service.live}").status_code == 410
+    assert "too old" in section(service, service.live)[Text].text
+    with service.database.read() as db:
+        assert set(db.scalars(select(part_draws.c.run_id))) == {newest}
