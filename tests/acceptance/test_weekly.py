@@ -184,6 +184,9 @@ def test_in_the_pandemic_covid_is_the_reported_deaths_and_influenza_is_unknown(
     young = regions.table(pandemic_years, "by=year&age=0-64", "excess/parts")
     assert young["note"].str.contains("shared out like the expected deaths").all()
     assert not years["note"].str.contains("shared out").any()
+    api = open_client(regions.database, Settings())
+    report = Edition(api, pandemic_years["id"], "en", None, "2020-W50").file("html").decode()
+    assert "(as reported). Influenza is not estimated for these weeks." in report
 
 
 @pytest.mark.usefixtures("restudied")

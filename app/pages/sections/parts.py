@@ -120,7 +120,7 @@ def _wave_sentence(weekly: Weekly, wave: ApiReply | None, causes: Sequence[str])
     excess, interval = say.estimate(row, "excess", signed=True)
     texts = [say(lead, period=weekly.span(row), excess=excess, interval=interval)]
     for cause in sorted(causes, key=lambda cause: -(row[cause] or 0)):
-        name, (count, interval) = say(_CAUSES[cause][1]), say.estimate(row, cause, signed=True)
+        name, (count, interval) = say(_CAUSES[cause][1]), _estimate(say, row, cause)
         if row[cause] is None and cause == "influenza":
             texts.append(say("Influenza is not estimated for these weeks."))
         elif cause == "influenza" or _is_clear(row, cause):
@@ -131,6 +131,13 @@ def _wave_sentence(weekly: Weekly, wave: ApiReply | None, causes: Sequence[str])
     count, interval = say.estimate(row, "unexplained", signed=True)
     texts.append(say("Unexplained: {count} ({interval}).", count=count, interval=interval))
     return " ".join(texts)
+
+
+def _estimate(say: Translator, row: Row, part: str) -> tuple[str, str]:
+    """Reported COVID-19 deaths have no interval, and one without width would claim certainty."""
+    count, interval = say.estimate(row, part, signed=True)
+    is_count = part == "covid" and row[part] and row["covid_upper"] - row["covid_lower"] < 0.01
+    return count, say("as reported") if is_count else interval
 
 
 def _is_clear(row: Row, cause: str) -> bool:
@@ -145,7 +152,7 @@ def _cells(say: Translator, row: Row, names: Mapping[str, str]) -> list[Cell]:
     def cell(part: str) -> Cell:
         if row[part] is None:
             return Cell(UNKNOWN, "" if row["excess"] is None else say("not estimated"))
-        count, interval = say.estimate(row, part, signed=True)
+        count, interval = _estimate(say, row, part)
         tone = TONES[interval_side(row, part) if round(row[part]) else 0]
         return Cell(count + "*" * _is_partial(row, part), interval, tone)
 
