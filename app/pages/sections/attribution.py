@@ -66,7 +66,7 @@ def _study(context: Context, run: RunDetail) -> list[Block]:
 def _cards(say: Translator, total: Row) -> dict[str, Cell]:
     def card(name: str) -> Cell:
         share, interval = say.estimate(total, f"{name}_fraction", percent=True)
-        return Cell(say("{share} of all deaths", share=share), interval_note(say, interval))
+        return Cell(say("{share} of deaths", share=share), interval_note(say, interval))
 
     cards = {say("Deaths due to cold"): card("cold"), say("Deaths due to heat"): card("heat")}
     if total["influenza_fraction"] is not None:
