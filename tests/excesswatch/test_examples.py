@@ -122,30 +122,31 @@ def test_the_tutorial_gives_its_figures(tutorial):
     assert len((folder / "weeks.csv").read_text().splitlines()) == 53
 
 
-def test_the_script_runs_beside_the_users_own_modules(installed, folder):
-    before = "import app, models, multiprocessing, os, sys\nbefore = dict(os.environ)\n"
+def test_the_scripts_run_against_a_service(folder, service):
+    script = "".join(blocks("../README.md", "python") + blocks("python.md", "python"))
+    assert 'open("mine.db")' in script
+    script = script.replace('open("mine.db")', "connect({!r}, key={!r})".format(*service))
+    assert re.search(r"2017 +8789", run(folder, sys.executable, "-c", script))
+
+
+def test_the_notebook_runs_in_a_kernel_beside_the_users_own_modules(installed, folder):
+    notebook = nbformat.read(ROOT / "docs/notebook.ipynb", 4)
+    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    assert not any(cell.outputs for cell in code)
+    before = """
+import multiprocessing, os, sys
+sys.path.insert(0, "")  # Jupyter puts it before site-packages, but our wheel is on PYTHONPATH.
+import app, models
+before = dict(os.environ)
+"""
     after = f"""
 assert excesswatch.__file__.startswith({str(installed)!r})
 assert app.MINE and models.MINE and "workers" not in sys.modules
 assert dict(os.environ) == before
 multiprocessing.set_start_method("spawn")
 """
-    (folder / "script.py").write_text("".join([before, *blocks("python.md", "python"), after]))
-    assert re.search(r"2017 +8789", run(folder, sys.executable, "script.py"))
-
-
-def test_the_readmes_script_runs_against_a_service(folder, service):
-    script = "".join(blocks("../README.md", "python"))
-    assert 'open("mine.db")' in script
-    script = script.replace('open("mine.db")', "connect({!r}, key={!r})".format(*service))
-    script = f"import pandas\npandas.options.display.max_columns = None\n{script}"
-    assert re.search(r"2017 .* 8789", run(folder, sys.executable, "-c", script))
-
-
-def test_the_notebook_runs_in_a_kernel_and_shows_its_chart(folder):
-    notebook = nbformat.read(ROOT / "docs/notebook.ipynb", 4)
-    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
-    assert not any(cell.outputs for cell in code)
+    first, last = map(nbformat.v4.new_code_cell, (before, after))
+    notebook.cells = [first, *notebook.cells, last]
     NotebookClient(notebook, timeout=600).execute(cwd=str(folder / "docs"))
     shown = [output.data for cell in code for output in cell.outputs if "data" in output]
     assert sum("image/png" in data for data in shown) == 1
