@@ -6,6 +6,7 @@
 import asyncio
 import gzip
 from collections.abc import Callable, Hashable
+from threading import Lock
 from typing import Any, NamedTuple, TypeVar
 
 from cachetools import LRUCache
@@ -68,6 +69,7 @@ class KeptReplies:
 
     def __init__(self) -> None:
         self._kept: LRUCache[str, _Kept] = LRUCache(_KEPT_BYTES, lambda kept: kept.size)
+        self._lock = Lock()  # Pages call their local app from several threads.
 
     async def answer(
         self, request: Request, run: str, make: Callable[[Connection, Run], Response]
@@ -79,19 +81,19 @@ class KeptReplies:
             with state.database.read() as db:
                 found = find_run(db, run)
                 reply = make(db, found)
-            # The pages' local app is called from several threads, and its client has a cache.
-            is_json = reply.media_type == "application/json" and not state.local
-            if not is_json or len(reply.body) > _LARGEST_KEPT_BYTES:
+            if reply.media_type != "application/json" or len(reply.body) > _LARGEST_KEPT_BYTES:
                 return reply
             body, gzipped = bytes(reply.body), gzip.compress(reply.body, 1)
             return _Kept(found, len(url) + len(body) + len(gzipped), body, gzipped)
 
-        kept = self._kept.get(url)
+        with self._lock:
+            kept = self._kept.get(url)
         if kept is None or kept.run is not await state.reads.read(find_run, run):
             made = await run_in_threadpool(afresh)
             if isinstance(made, Response):
                 return made
-            kept = self._kept[url] = made
+            with self._lock:
+                kept = self._kept[url] = made
         if "gzip" not in request.headers.get("accept-encoding", ""):
             return Response(kept.body, media_type="application/json")
         headers = {"Content-Encoding": "gzip", "Vary": "Accept-Encoding"}

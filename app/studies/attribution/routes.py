@@ -5,11 +5,13 @@ from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Query, Response
 from pydantic import BaseModel, Field
+from sqlalchemy import Connection
 
 from app.http.geojson import AS_CSV_OR_MAP, MapPaging
 from app.http.parameters import AgeQuery, AreaQuery, RunQuery, SharedFilters, Store
 from app.http.tables import AS_CSV, GroupedRow, Paging, Table, interval_end
 from app.results.filters import AREA_WORDS, Filters, parse_ages, parse_by
+from app.results.run import Run
 from app.results.runs import find_run
 from app.studies.attribution.queries import load_attribution
 from app.studies.attribution.rows import attribution_rows, curve_rows
@@ -111,8 +113,8 @@ class RiskPoint(BaseModel):
 
 
 @router.get("/v1/attribution", response_model=Table[AttributableDeaths], responses=AS_CSV_OR_MAP)
-def list_attribution(
-    filters: SharedFilters, page: MapPaging, database: Store, run: RunQuery = "attribution"
+async def list_attribution(
+    filters: SharedFilters, page: MapPaging, run: RunQuery = "attribution"
 ) -> Response:
     """Deaths due to heat, cold and influenza, for any sum; here `by` is `total` by default.
 
@@ -121,10 +123,12 @@ def list_attribution(
     """
     if "by" not in page.request.query_params:
         filters = replace(filters, by=())
-    with database.read() as db:
-        found = find_run(db, run)
+
+    def make(db: Connection, found: Run) -> Response:
         rows = attribution_rows(load_attribution(db, found), page.for_map(filters))
         return page.reply_or_map(db, AttributableDeaths, rows, found.info)
+
+    return await page.request.app.state.replies.answer(page.request, run, make)
 
 
 @router.get("/v1/attribution/curves", response_model=Table[RiskPoint], responses=AS_CSV)
