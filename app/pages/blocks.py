@@ -16,7 +16,8 @@ Tone = Literal["plain", "high", "low", "warning"]
 @dataclass(frozen=True)
 class Headline:
     scope: str
-    """Where and when."""
+    """The place and the week."""
+    days: str
     sentences: Sequence[str]
     details: Sequence[str]
     """Its figures, a paragraph for each period."""

@@ -34,7 +34,7 @@ _LONGEST_LINE = 55
 """In characters; a longer cell is wrapped."""
 _BODY, _SMALL, _TITLE = 11.5, 9.5, 12.5
 _TONES: dict[Tone, str] = {"plain": INK, "high": HIGH, "low": LOW, "warning": INK}
-_WARNING, _SIMULATED = "#fff4dc", "#ffd98a"
+_WARNING, _CAUTION, _SIMULATED = "#fff4dc", "#e08a1e", "#ffd98a"
 
 # Subsetting a font logs a line for each of its tables.
 logging.getLogger("fontTools").setLevel(logging.WARNING)
@@ -152,14 +152,15 @@ class _ReportPdf(FPDF):
 
     def headline(self, block: Headline) -> None:
         top, left = self.y, _MARGIN + 16
-        self.lines(block.scope, _BODY, MUTED, left=left)
+        self.lines(f"{block.scope} ({block.days})", _BODY, MUTED, left=left)
         for position, text in enumerate(block.sentences, start=1):
             stop = "." if position < len(block.sentences) else ""
             self.lines(text + stop, 19 if position == 1 else 15, bold=True, left=left)
         for text in block.details:
             self.y += 3
             self.lines(text, left=left)
-        self.shade(_MARGIN, top, 5, self.y - top, _TONES[block.tone])
+        bar = _CAUTION if block.tone == "warning" else _TONES[block.tone]
+        self.shade(_MARGIN, top, 5, self.y - top, bar)
         self.y += 12
 
     def opening_height(self, block: Section) -> float:

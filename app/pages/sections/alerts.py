@@ -12,6 +12,7 @@ from app.pages.blocks import Beside, Block, Bullets, Cell, Links, Section, Table
 from app.pages.client import ApiReply
 from app.pages.context import Context, missing
 from app.results.rows import Row
+from models.strata import AgeBand
 
 _MAX_CLOSED, _UNFOLDED, _MAX_NAMED = 100, 30, 12
 _CLOSED = [status for status in get_args(Status) if status not in OPEN]
@@ -44,6 +45,16 @@ def _title(context: Context, alerts: Sequence[Row]) -> Cell:
     return Cell(words.title, words.period)
 
 
+def _widest(ages: Sequence[str]) -> list[str]:
+    """Leave out 80+ beside 65+."""
+    bands = list(map(AgeBand.parse, ages))
+    return [
+        str(band)
+        for band in bands
+        if not any(b != band and b.start <= band.start and band.stop <= b.stop for b in bands)
+    ]
+
+
 def _table(context: Context, reply: ApiReply, rows: Sequence[Row]) -> TableBlock:
     say, is_over = context.say, rows[0]["status"] not in OPEN
 
@@ -56,7 +67,9 @@ def _table(context: Context, reply: ApiReply, rows: Sequence[Row]) -> TableBlock
             last = Cell(words.figure or row["subject"] or UNKNOWN, " · ".join(words.notes))
         return [
             _title(context, [row]),
-            Cell(area, ", ".join(map(say.age, row["ages"])), href=alert_link(context, row)),
+            Cell(
+                area, ", ".join(map(say.age, _widest(row["ages"]))), href=alert_link(context, row)
+            ),
             last,
         ]
 
@@ -98,7 +111,9 @@ def open_alerts_block(context: Context, area: str | None = None) -> TableBlock |
     if not reply.rows:
         return Bullets(title, [say("No alert is open.")])
     if area:
-        table = _table(context, reply, sorted(reply.rows, key=worst_first))
+        wider = context.geography.lineage(area)[1:]
+        own_first = sorted(reply.rows, key=lambda row: (row["area"] in wider, worst_first(row)))
+        table = _table(context, reply, own_first)
         return replace(table, note=caveat(say))
     columns, rows = [say("Alert"), say("Concerns")], grouped(context, reply.rows)
     return TableBlock(title, columns, rows, {"alerts": reply}, caveat(say), 2)
@@ -106,7 +121,10 @@ def open_alerts_block(context: Context, area: str | None = None) -> TableBlock |
 
 def _explained(context: Context, rows: Sequence[Row]) -> Beside:
     say, worded = context.say, [_words(context, row) for row in rows]
-    meanings = dict.fromkeys(f"{words.title}: {words.meaning}" for words in worded)
+    meanings = dict.fromkeys(
+        words.meaning if row["level"] else f"{words.title}: {words.meaning}"
+        for row, words in zip(rows, worded, strict=True)
+    )
     advice = dict.fromkeys(text for words in worded for text in words.advice)
     lists = {say("What the alerts mean"): meanings, say("What is commonly advised"): advice}
     return Beside([Bullets(title, list(items)) for title, items in lists.items() if items])

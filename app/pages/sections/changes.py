@@ -71,13 +71,13 @@ def _heat_alerts(weekly: Weekly) -> list[str]:
     items = []
     if news := [row for row in changed if row["status"] in OPEN]:
         title, places = grouped(context, news)[0]
-        text = say(
-            "Areas with a new or updated heat alert: {count}. The most urgent: {alert} ({areas}).",
-            count=len({row["area"] for row in news}),
-            alert=title.text,
-            areas=places.text,
-        )
-        items.append(text)
+        text = translatable("New or updated: {alert} ({areas}).")
+        if (count := len({row["area"] for row in news})) > 1:
+            text = translatable(
+                "Areas with a new or updated heat alert: {count}. "
+                "The most urgent: {alert} ({areas})."
+            )
+        items.append(say(text, count=count, alert=title.text, areas=places.text))
     still_open = {row["area"] for row in rows if row["status"] in OPEN}
     over = {row["area"] for row in changed if row["status"] in ("ended", "cancelled")} - still_open
     if over:

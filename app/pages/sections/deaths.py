@@ -154,8 +154,8 @@ def monitor_section(weekly: Weekly) -> list[Block]:
         return [] if weekly.area else [Section(title, [Text(lacking)])]
     introduction = say(
         "The Federal Statistical Office (FSO) declares an excess only in weeks above a range that "
-        "allows for chance alone. Our range also allows for ordinary influenza and weather, so it "
-        "is usually wider. Both are computed here, from the same deaths."
+        "allows for chance alone. Our range also allows for ordinary influenza and weather, so "
+        "where deaths are many it is usually wider. Both are computed here, from the same deaths."
     )
     our_weeks = show.whole_weeks(ours.rows)
     table = _comparison(say, reply.rows, our_weeks)

@@ -20,8 +20,8 @@ def evidence_patch(say: Translator, row: Row, heading: str, href: str | None) ->
     """The interval decides whether there is an excess, as everywhere; the z-score, how clear."""
     if row["excess"] is None:
         return Patch(NO_DATA, UNKNOWN, f"{heading}: {say('No data')}", href)
-    side = interval_side(row)
-    fill = {-1: _FEWER, 0: _WITHIN, 1: _MORE[bisect(_Z_BREAKS, row["z_score"] or 0)]}[side]
+    side, shown_z = interval_side(row), round(row["z_score"] or 0, 1)
+    fill = {-1: _FEWER, 0: _WITHIN, 1: _MORE[bisect(_Z_BREAKS, shown_z)]}[side]
     value, interval = say.estimate(row, "relative_excess", signed=True, percent=True)
     counts = say(
         "{deaths} deaths, {expected} expected",

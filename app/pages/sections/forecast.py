@@ -35,6 +35,11 @@ def forecast_section(weekly: Weekly) -> list[Block]:
 def _sentence(weekly: Weekly, weeks: ApiReply) -> str:
     """Name the weeks that stand out."""
     say, rows = weekly.context.say, weeks.rows
+    if all(row["excess_lower"] > 0 for row in rows):
+        return say(
+            "More deaths than expected are forecast for all four weeks to {day}.",
+            day=say.day(rows[-1]["to"]),
+        )
     if high := [row["week"] for row in rows if row["excess_lower"] > 0]:
         return say(
             "More deaths than expected are forecast for {weeks}.", weeks=say.list(high, len(high))

@@ -18,7 +18,7 @@ from app.pages.sections.alerts import open_alerts
 from app.pages.sections.areas import draw_map
 from app.results.rows import Row
 
-_MAX_CHARTED, _MAX_LISTED = 7, 500
+_MAX_CHARTED, _MAX_CHARTED_IF_COOL, _MAX_LISTED = 7, 3, 500
 
 
 def forecast(context: Context, area: str | None = None) -> ApiReply | None:
@@ -109,7 +109,8 @@ def outlook_blocks(
     areas = _by_area(reply)
     levels = dict.fromkeys([1, 2, 3, 4, *(row["level"] for row in reply.rows)])
     keys = [LegendKey(_level(say, level), "box", LEVEL_COLOURS[level]) for level in levels]
-    charted = {context.name(code): rows for code, rows in list(areas.items())[:_MAX_CHARTED]}
+    most = _MAX_CHARTED_IF_COOL if summary.tone == "plain" else _MAX_CHARTED
+    charted = {context.name(code): rows for code, rows in list(areas.items())[:most]}
     chart = outlook_chart(say, charted)
     chart.keys += keys
     title = say("Day by day") if len(charted) == len(areas) else say("The hottest areas, by day")

@@ -5,6 +5,7 @@ from dataclasses import replace
 from datetime import timedelta
 
 from app.errors import ParameterError
+from app.geography.profile import home
 from app.pages.blocks import Beside, Block, Cards, Links, Notice, Section
 from app.pages.client import address
 from app.pages.context import Context, area_path, refusal
@@ -99,7 +100,8 @@ def toolbar(weekly: Weekly) -> Links:
         if after < newest:
             links[f"{say('Week after')} →"] = context.link(page, week=week_label(after))
         links[say("Newest week")] = context.link(page)
-    report = {"area": weekly.asked, "week": week_label(weekly.end), "lang": say.language}
+    week = weekly.until and week_label(weekly.until)
+    report = {"area": weekly.asked or home().root, "week": week, "lang": say.language}
     links[say("This report as PDF")] = address(
         f"{context.root}v1/reports/latest", **report, format="pdf"
     )

@@ -123,6 +123,8 @@ def _wave_sentence(weekly: Weekly, wave: ApiReply | None, causes: Sequence[str])
         name, (count, interval) = say(_CAUSES[cause][1]), _estimate(say, row, cause)
         if row[cause] is None and cause == "influenza":
             texts.append(say("Influenza is not estimated for these weeks."))
+        elif cause == "influenza" and round(row["influenza_upper"]) <= 0 and not row["partial"]:
+            texts.append(say("None of it is linked to influenza."))
         elif cause == "influenza" or _is_clear(row, cause):
             text = translatable("Linked to {cause}: {count} ({interval}).")
             if _is_partial(row, cause):

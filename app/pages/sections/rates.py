@@ -77,9 +77,9 @@ def rates_table(
     has_standardised = is_standardised(reply.rows)
 
     def cells(row: Row) -> list[Cell | str]:
-        adjusted = [_excess_rate(say, row, _STANDARDISED), _rate(say, row, "standardised_rate")]
-        crude = [_excess_rate(say, row, "excess_rate"), _rate(say, row, "rate")]
-        return [label(row), *(adjusted if has_standardised else []), *crude]
+        adjusted = _excess_rate(say, row, _STANDARDISED), _rate(say, row, "standardised_rate")
+        crude = _excess_rate(say, row, "excess_rate"), _rate(say, row, "rate")
+        return [label(row), *(adjusted if has_standardised else ()), *crude]
 
     columns = [heading, say("Excess"), say("Deaths")]
     notes = [say("95% intervals in small print; bold where they exclude zero.")]

@@ -40,5 +40,11 @@ def sensitivity_blocks(context: Context, run: RunDetail) -> list[TableBlock]:
         "The whole study’s total, with one choice changed at a time. Each 95% interval, in small "
         "print, holds only for its own row’s choices."
     )
+    scope = [context.place(run.areas), say.age(*run.ages), say.days(run.first_day, run.last_day)]
+    note = f"{' · '.join(scope)}. {note}"
+    if is_excess:
+        note += " " + say(
+            "The study has a baseline of its own, so the weekly run’s excess differs."
+        )
     rows = list(map(cells, run.sensitivity))
     return [TableBlock(say("How the total depends on the method"), columns, rows, note=note)]

@@ -56,8 +56,8 @@ def tolls_table(weekly: Weekly) -> list[TableBlock]:
     replies = {"tolls_heat": heat, "tolls_waves": waves, "tolls_part": parts, "tolls": excess}
     table = TableBlock(
         f"{say('Four tolls of summer {year}', year=year)} · {weekly.place}",
-        [say("Toll"), say("What it counts"), say("Who and when"), say("Deaths")],
-        [[name, meaning, *cells] for name, (meaning, cells) in tolls.items()],
+        [say("Toll"), say("Who and when"), say("Deaths")],
+        [[Cell(name, meaning), *cells] for name, (meaning, cells) in tolls.items()],
         {
             key: replace(reply, label=name)
             for name, (key, reply) in zip(tolls, replies.items(), strict=True)
@@ -68,7 +68,7 @@ def tolls_table(weekly: Weekly) -> list[TableBlock]:
             "has heat deaths, but only one that is hotter than usual has a heat part above zero. "
             "95% intervals in small print."
         ),
-        text_columns=3,
+        text_columns=2,
         name="tolls",
     )
     return [table]

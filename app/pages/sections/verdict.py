@@ -59,12 +59,10 @@ class _Cause(NamedTuple):
 def verdict(weekly: Weekly) -> Headline:
     say, row = weekly.context.say, weekly.newest
     if row is None:
-        scope = f"{weekly.place} · {say.week(weekly.end)}"
         tone: Tone = "warning"
         texts = [say("It is not known whether more people died than expected")]
         details = [say("No recent week has counts for all areas and ages.")]
     else:
-        scope = f"{weekly.place} · {say.week(last_day(row))} ({weekly.span(row)})"
         finding = _signalled(weekly, row) or _unsignalled(weekly, row)
         text, details = _explained(weekly, row, finding)
         texts, tone = [text], finding.tone
@@ -77,7 +75,9 @@ def verdict(weekly: Weekly) -> Headline:
         is_first = tone != "high" or ahead[0].level > findings.DANGEROUS_LEVEL
         texts.insert(0 if is_first else 1, _heat_ahead(weekly, ahead))
         tone = "high"
-    return Headline(scope, texts, details, tone)
+    sunday = last_day(row) if row else weekly.end
+    scope, days = f"{weekly.place} · {say.week(sunday)}", say.days(sunday - timedelta(6), sunday)
+    return Headline(scope, days, texts, details, tone)
 
 
 def _signalled(weekly: Weekly, row: Row) -> _Finding | None:

@@ -135,7 +135,7 @@ class TestOnOneDatabase:
         [
             (1, "not forecast to exceed"),
             (1.1, "may well lie above"),
-            (1.6, "More deaths than expected are forecast for 2021-W31"),
+            (1.6, "More deaths than expected are forecast for all four weeks to 29 Aug"),
         ],
     )
     def test_an_areas_page_says_what_is_coming(self, client, database, factor, sentence):

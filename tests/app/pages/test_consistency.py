@@ -156,7 +156,8 @@ def test_sentences_charts_and_tolls_repeat_the_tables(api, pages):
         shown = list(walk(blocks))
         headline = next(b for b in shown if isinstance(b, Headline))
         sections = {b.anchor: b.blocks for b in shown if isinstance(b, Section)}
-        named = {next(iter(b.data), ""): b for b in shown if isinstance(b, Figure | TableBlock)}
+        with_data = [b for b in shown if isinstance(b, Figure | TableBlock) and b.data]
+        named = {b.name or next(iter(b.data)): b for b in with_data}
         # Only the newest week has parts, so five places give the same figure.
         seasons = named["parts_by_season"]
         wave = dict(zip(seasons.columns, seasons.cells[0], strict=True))
@@ -167,7 +168,7 @@ def test_sentences_charts_and_tolls_repeat_the_tables(api, pages):
         assert f"Linked to heat: {heat}" in sections["parts"][0].text
         assert f"Heat: {heat}" in named["parts"].drawing.spots[-1].tooltip
         assert f"The difference is {named['parts'].numbers.cells[0][1].text} " in headline.detail
-        tolls = {row[0].text: row[-1] for row in named["tolls_heat"].cells}
+        tolls = {row[0].text: row[-1] for row in named["tolls"].cells}
         burden = api.table("heat/burden", area=area, run="weekly", from_="2021-W01").rows[0]
         assert tolls["Heat deaths"].text == Translator("en").estimate(burden, "heat_deaths")[0]
         assert tolls["Heat part of the excess"].text == wave["Heat"].text
