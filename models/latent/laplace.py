@@ -40,7 +40,7 @@ _GOOD_ENOUGH = 0.5
 """The tolerance that serves once no step improves the density; integration covers the rest."""
 _DESIGN_POINTS = 16
 """Values of z in one round of the integration, unless z has many dimensions."""
-_MIN_EFFECTIVE_POINTS = 13.5
+_MIN_EFFECTIVE_POINTS, _MIN_PER_DIMENSION = 13.5, 1.6
 """Rounds are added until their points are worth this many of equal weight."""
 _MAX_ROUNDS = 3
 _MAX_SEARCHES = 3
@@ -48,6 +48,9 @@ _HIGHER = 0.5
 """A point whose log density tops the mode's by this much starts a new search for the mode."""
 _PROBE_SDS = 1.75
 """How far from the mode the spread of z is measured: in the tails, where skewness shows."""
+_FAR_PROBE_SDS, _WEAKLY_KNOWN = 4.0, 0.2
+"""An sd that rests on a few levels, such as years, has a long upper tail, which widens predictions.
+Where the posterior sd of its z is above `_WEAKLY_KNOWN`, that side is measured further out too."""
 _START_OF_SD = -0.8
 """The z at which an sd starts: its prior's 20th percentile, as effects on a log scale are small."""
 _MAX_KEPT_FACTOR = 250_000
@@ -181,6 +184,7 @@ def _integration_points(system: System, best: Conditional, curvature: Floats) ->
     left, right = (np.array([_one_sided_sd(best, s * axis) for axis in axes]) for s in (-1, 1))
 
     left_mass, points, known = left / (left + right), [], [best.variances]
+    enough = max(_MIN_EFFECTIVE_POINTS, _MIN_PER_DIMENSION * len(axes))
     for uniform in _uniform_designs(len(axes)):
         on_left = uniform < left_mass
         normals = ndtri(
@@ -192,17 +196,21 @@ def _integration_points(system: System, best: Conditional, curvature: Floats) ->
                 points.append(_point(system, at, -0.5 * normal @ normal))
                 if isinstance(at, Conditional):
                     known.append(at.variances)
-        if points and 1 / np.sum(_weights(points) ** 2) >= _MIN_EFFECTIVE_POINTS:
+        if points and 1 / np.sum(_weights(points) ** 2) >= enough:
             break
     return points
 
 
 def _one_sided_sd(best: Conditional, axis: Floats) -> float:
     """Return the posterior's standard deviation on one side of the mode, in units of `axis`."""
-    drop = np.inf
-    with _unless_extreme():
-        drop = best.log_density - rough_log_density(best.z + _PROBE_SDS * axis, best)
-    return float(np.clip(_PROBE_SDS / np.sqrt(2 * max(drop, 1e-6)), 0.25, 2.5))
+    along = int(np.abs(axis).argmax())
+    has_long_tail = best.system.is_sd[along] and axis[along] > _WEAKLY_KNOWN
+    sd = 0.25
+    for distance in (_PROBE_SDS, _FAR_PROBE_SDS) if has_long_tail else (_PROBE_SDS,):
+        with _unless_extreme():
+            drop = best.log_density - rough_log_density(best.z + distance * axis, best)
+            sd = max(sd, distance / np.sqrt(2 * max(drop, 1e-6)))
+    return float(min(sd, 2.5))
 
 
 @cache

@@ -107,6 +107,22 @@ def test_the_noise_of_a_regression_is_integrated_over():
     assert posterior.effects["x"].std() == pytest.approx(exact, rel=0.05)
 
 
+def test_the_long_tail_of_an_sd_from_five_years_is_integrated_over():
+    year, counts = np.arange(5), np.array([40_200.0, 39_600, 40_500, 39_800, 39_900])
+    model = Model(Poisson(), (IID("year", 6),))
+
+    posterior = fit(Problem(model, {"year": year}, counts, np.zeros(5), draws=20_000))
+
+    # With such counts the log rates are normal, and the sd can be integrated over on a grid.
+    sds, logs = np.linspace(1e-4, 1, 10_000), np.log(counts)
+    variances = sds**2 + 1 / counts.mean()
+    density = 100.0**-sds * variances**-2 * np.exp(-5 * logs.var() / (2 * variances))
+    scales = np.sqrt(sds**2 + variances / 5)
+    ends = np.quantile(posterior.predict(model.terms, {"year": np.array([5])}), [0.025, 0.975])
+    covered = np.diff(stats.norm.cdf(ends[:, None], logs.mean(), scales), axis=0)[0]
+    assert np.average(covered, weights=density) == pytest.approx(0.95, abs=0.015)
+
+
 def test_an_unknown_value_is_refused_by_name():
     problem = Problem(
         Model(Poisson(), (Fixed("heat"),)), {"heat": np.array([1, np.nan])}, np.ones(2), np.ones(2)
