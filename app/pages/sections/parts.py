@@ -120,7 +120,7 @@ def _wave_sentence(weekly: Weekly, wave: ApiReply | None, causes: Sequence[str])
     excess, interval = say.estimate(row, "excess", signed=True)
     texts = [say(lead, period=weekly.span(row), excess=excess, interval=interval)]
     for cause in sorted(causes, key=lambda cause: -(row[cause] or 0)):
-        name, (count, interval) = say(_CAUSES[cause][1]), _estimate(say, row, cause)
+        name, (count, interval) = say(_CAUSES[cause][1]), part_estimate(say, row, cause)
         if row[cause] is None and cause == "influenza":
             texts.append(say("Influenza is not estimated for these weeks."))
         elif cause == "influenza" and round(row["influenza_upper"]) <= 0 and not row["partial"]:
@@ -135,7 +135,7 @@ def _wave_sentence(weekly: Weekly, wave: ApiReply | None, causes: Sequence[str])
     return " ".join(texts)
 
 
-def _estimate(say: Translator, row: Row, part: str) -> tuple[str, str]:
+def part_estimate(say: Translator, row: Row, part: str) -> tuple[str, str]:
     """Reported COVID-19 deaths have no interval, and one without width would claim certainty."""
     count, interval = say.estimate(row, part, signed=True)
     is_count = part == "covid" and row[part] and row["covid_upper"] - row["covid_lower"] < 0.01
@@ -154,7 +154,7 @@ def _cells(say: Translator, row: Row, names: Mapping[str, str]) -> list[Cell]:
     def cell(part: str) -> Cell:
         if row[part] is None:
             return Cell(UNKNOWN, "" if row["excess"] is None else say("not estimated"))
-        count, interval = _estimate(say, row, part)
+        count, interval = part_estimate(say, row, part)
         tone = TONES[interval_side(row, part) if round(row[part]) else 0]
         return Cell(count + "*" * _is_partial(row, part), interval, tone)
 

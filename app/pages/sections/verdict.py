@@ -23,6 +23,7 @@ from app.pages.blocks import Headline, Tone
 from app.pages.charts.series import interval_side, side_labels
 from app.pages.client import first_day, last_day
 from app.pages.sections import findings
+from app.pages.sections.parts import part_estimate
 from app.pages.sections.rows import deaths, expected
 from app.pages.sections.weekly import RECENT_WEEKS, Weekly
 from app.results.rows import Row
@@ -208,7 +209,7 @@ def _cause(weekly: Weekly, about: Signal) -> _Cause | None:
     ending = translatable("{finding}, partly linked to {cause}")
     if row[name] > _MOSTLY * row["excess"]:
         ending = translatable("{finding}, mostly linked to {cause}")
-    cause, (count, interval) = say(_CAUSES[name]), say.estimate(row, name, signed=True)
+    cause, (count, interval) = say(_CAUSES[name]), part_estimate(say, row, name)
     toll = say(
         "Linked to {cause}: {count} ({interval}).", cause=cause, count=count, interval=interval
     )

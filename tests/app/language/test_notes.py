@@ -22,6 +22,7 @@ def sentences(path):
         skipped.update(ast.walk(node))
         parts = node.values if isinstance(node, ast.JoinedStr) else [node]
         text = "".join(str(p.value) if isinstance(p, ast.Constant) else "7" for p in parts)
+        text = re.sub(r"^7(?=[A-Z][a-z])", "", text)  # a prefix, such as "Warning: "
         for sentence in re.split(r"(?<=\.) (?=[A-Z7`])", text.strip()):
             if re.fullmatch(r"[A-Z7].*[a-z]+ [a-z]+.*\.", sentence):
                 yield sentence
