@@ -113,6 +113,11 @@ def test_a_released_database_gives_the_same_replies(released, database_url, sett
         assert client.get(path).content == replies[path], path
     assert client.get("/v1/runs/pandemic").json()["options"]["baseline"] == "paper"
     assert "This study used the paper’s baseline" in client.get("/pandemic").text
+    for page in ("/", "/areas/ZH?lang=de", "/explorer", "/heat", "/alerts", "/accuracy"):
+        assert client.get(page).status_code == 200, page
+    assert client.get("/v1/forecast").status_code == 404
+    (parts,) = client.get("/v1/excess/parts?by=total").json()["data"]
+    assert parts["heat"] is parts["influenza"] is None
     # Later versions know more feeds, so only the one that was fetched is compared.
     now, then = (
         next(feed for feed in reply["data"] if feed["name"] == "fso-deaths")
