@@ -40,8 +40,8 @@ _GOOD_ENOUGH = 0.5
 """The tolerance that serves once no step improves the density; integration covers the rest."""
 _DESIGN_POINTS = 16
 """Values of z in one round of the integration, unless z has many dimensions."""
-_MIN_EFFECTIVE_POINTS, _MIN_PER_DIMENSION = 13.5, 1.6
-"""Rounds are added until their points are worth this many of equal weight."""
+_MIN_EFFECTIVE_POINTS, _MIN_EFFECTIVE_SHARE = 15, 27 / 32
+"""Rounds are added until the points are worth so many of equal weight, or this share of one."""
 _MAX_ROUNDS = 3
 _MAX_SEARCHES = 3
 _HIGHER = 0.5
@@ -53,6 +53,7 @@ _FAR_PROBE_SDS, _WEAKLY_KNOWN = 4.0, 0.2
 Where the posterior sd of its z is above `_WEAKLY_KNOWN`, that side is measured further out too."""
 _START_OF_SD = -0.8
 """The z at which an sd starts: its prior's 20th percentile, as effects on a log scale are small."""
+_MAX_DOUBLE_DRAWS = 10_000_000
 _MAX_KEPT_FACTOR = 250_000
 """A Cholesky factor with more numbers than this is computed again for the draws, to save memory."""
 
@@ -184,7 +185,6 @@ def _integration_points(system: System, best: Conditional, curvature: Floats) ->
     left, right = (np.array([_one_sided_sd(best, s * axis) for axis in axes]) for s in (-1, 1))
 
     left_mass, points, known = left / (left + right), [], [best.variances]
-    enough = max(_MIN_EFFECTIVE_POINTS, _MIN_PER_DIMENSION * len(axes))
     for uniform in _uniform_designs(len(axes)):
         on_left = uniform < left_mass
         normals = ndtri(
@@ -196,6 +196,7 @@ def _integration_points(system: System, best: Conditional, curvature: Floats) ->
                 points.append(_point(system, at, -0.5 * normal @ normal))
                 if isinstance(at, Conditional):
                     known.append(at.variances)
+        enough = min(_MIN_EFFECTIVE_POINTS, _MIN_EFFECTIVE_SHARE * len(uniform))
         if points and 1 / np.sum(_weights(points) ** 2) >= enough:
             break
     return points
@@ -234,7 +235,9 @@ def _draw(system: System, points: list[_Point], weights: Floats) -> tuple[Floats
     """Return draws of the latent variables and of the hyperparameters, each (draw, variable)."""
     rng = np.random.default_rng(system.problem.seed)
     source = rng.permutation(allocate(weights, system.problem.draws))
-    latent = np.empty((len(source), system.size))
+    # Fits are stored in single precision, so a large one need not take twice the memory first.
+    is_large = len(source) * system.size > _MAX_DOUBLE_DRAWS
+    latent = np.empty((len(source), system.size), np.float32 if is_large else float)
     for i in np.unique(source):
         chosen, spread = source == i, points[i].spread
         normal = spread if isinstance(spread, Normal) else normal_at(system, points[i].z, spread)
