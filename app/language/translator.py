@@ -123,10 +123,10 @@ class Translator:
             value = round(value, decimals)
 
         def write(x: float) -> str:
-            if not percent:
-                return self.number(x, decimals, signed)
-            is_lost = lower * upper > 0 and not round(100 * x, decimals)
-            return self.percent(x, decimals + is_lost, signed)
+            # An interval that excludes 0 must not seem to touch it.
+            is_lost = lower * upper > 0 and not _rounded(100 * x if percent else x, decimals)
+            digits = max(decimals, 0) + 1 if is_lost else decimals
+            return (self.percent if percent else self.number)(x, digits, signed)
 
         return write(value), self.between(write(lower), write(upper))
 

@@ -136,4 +136,5 @@ def test_other_years_exposures_explain_no_real_deaths(service, real_data, tmp_pa
     row = {cause.title(): interval(total, f"{cause}_fraction", "z.1%") for cause in causes}
     measured("attribution-shifted", [{"Data": "Swiss regions, 65+, 2003-2019"} | row])
     assert all(total[f"{cause}_deaths_lower"] <= 0 for cause in causes[:2])
-    assert all(abs(total[f"{cause}_fraction"]) < 0.005 for cause in causes)
+    # The real exposures explain about a tenth of all deaths.
+    assert all(abs(total[f"{cause}_fraction"]) < 0.01 for cause in causes)

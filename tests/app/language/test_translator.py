@@ -68,6 +68,7 @@ def test_an_estimate_has_no_more_digits_than_its_interval_warrants():
 
 def test_an_interval_above_zero_looks_it():
     assert estimate(700, 3, 1400, signed=True) == ("+700", "+3 to +1,400")
+    assert estimate(23.4, 0.3, 47.2, signed=True) == ("+23", "+0.3 to +47")
     assert estimate(0.11, 0.004, 0.23, percent=True) == ("11%", "0.4% to 23%")
 
 
