@@ -16,7 +16,7 @@ _MEASURES: dict[Measure, str] = {
     "deaths": translatable("Deaths"),
     "population": translatable("Population"),
     "temp_c": translatable("Temperature"),
-    "forecast_c": translatable("Forecast"),
+    "forecast_c": translatable("Weather forecast"),
     "covid_deaths": translatable("Confirmed COVID-19 deaths"),
     "ili": translatable("Influenza-like illness"),
     "influenza_cases": translatable("Influenza cases"),
