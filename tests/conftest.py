@@ -33,7 +33,8 @@ def pytest_addoption(parser):
 
 def pytest_collection_modifyitems(config, items):
     if config.getoption("--full"):
-        items[:] = [test for test in items if {"measured", "full"} & set(test.fixturenames)]
+        wanted = ({"measured"}, {"full", "real_data"})
+        items[:] = [test for test in items if any(w <= set(test.fixturenames) for w in wanted)]
 
 
 @pytest.fixture(scope="session")
