@@ -74,7 +74,7 @@ def unused_note(snapshot: Snapshot) -> str:
 def _activity(
     snapshot: Snapshot, weeks: Periods, areas: Sequence[str], indicator: Indicator
 ) -> Floats:
-    lineages = [snapshot.geography.lineage(area) for area in areas]
+    lineages = [list(snapshot.geography.lineage(area)) for area in areas]
     if indicator == "cases":
         # Counts compare only within one place, so all take those of an area that holds them all.
         lineages = [
