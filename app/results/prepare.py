@@ -23,7 +23,7 @@ from app.results.tally import Tally, covid_name, decode, encode, narrowed, sum_t
 from app.wording import listed
 from models.arrays import Bools
 
-# Enough for two years of cantons.
+# Enough for two years of some thirty areas.
 _KEPT_BYTES = 96 << 20
 
 

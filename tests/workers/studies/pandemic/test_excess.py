@@ -87,7 +87,7 @@ def test_the_total_is_shown_under_other_methods(service, capsys):
 
     print_run(service[0], 1)
     assert "training years 2017-2019" in capsys.readouterr().out
-    assert "damp_epidemics" in ask(*service, "/pandemic").text
+    assert "Earlier epidemics count less" in ask(*service, "/pandemic").text
 
 
 def test_the_pandemics_own_deaths_and_counts_do_not_move_its_baseline(service, frames, tmp_path):
