@@ -4,6 +4,7 @@ import logging
 from collections.abc import Sequence
 from importlib.metadata import distribution
 from itertools import takewhile
+from threading import Lock
 from typing import Literal
 
 from fpdf import FPDF, FontFace
@@ -38,6 +39,8 @@ _WARNING, _CAUTION, _SIMULATED = "#fff4dc", "#e08a1e", "#ffd98a"
 
 # Subsetting a font logs a line for each of its tables.
 logging.getLogger("fontTools").setLevel(logging.WARNING)
+# fontTools fills global tables on first use, and two threads at once corrupt them for good.
+_SUBSETTING = Lock()
 
 
 class _ReportPdf(FPDF):
@@ -288,4 +291,5 @@ def to_pdf(
     pdf = _ReportPdf(title, imprint, banner, language)
     for block in blocks:
         pdf.show(block)
-    return bytes(pdf.output())
+    with _SUBSETTING:
+        return bytes(pdf.output())
