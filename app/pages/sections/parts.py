@@ -18,7 +18,7 @@ from app.results.rows import Row
 from models.periods import week_label
 
 # Each cause as a heading, and inside a sentence.
-_CAUSES = {
+CAUSES = {
     "heat": (translatable("Heat"), translatable("heat")),
     "cold": (translatable("Cold"), translatable("cold")),
     "influenza": (translatable("Influenza"), translatable("influenza")),
@@ -43,7 +43,7 @@ def parts_section(weekly: Weekly) -> list[Block]:
     if not any(row["excess"] is not None for row in weeks.rows):
         return []
     rows = [*weeks.rows, *seasons.rows]
-    causes = [cause for cause in _CAUSES if cause != "covid" or weekly.year >= _FIRST_COVID_YEAR]
+    causes = [cause for cause in CAUSES if cause != "covid" or weekly.year >= _FIRST_COVID_YEAR]
     known = [cause for cause in causes if any(row[cause] is not None for row in rows)]
     blocks: list[Block] = []
     if known in ([], ["covid"]):
@@ -54,11 +54,12 @@ def parts_section(weekly: Weekly) -> list[Block]:
         blocks.append(Notice(text, "excesswatch study attribution && excesswatch run", "plain"))
         causes = known
     if known:
-        names = {cause: say(_CAUSES[cause][0]) for cause in causes}
+        names = {cause: say(CAUSES[cause][0]) for cause in causes}
         names["unexplained"] = say("Unexplained")
-        wave = _last_wave(weekly)
+        own = _newest_wave(weekly)
+        wave = _last_wave(weekly, own)
         blocks += [
-            Text(_wave_sentence(weekly, wave, causes)),
+            Text(_wave_sentence(weekly, wave, own, causes)),
             *_figure(weekly, weeks, names),
             _table(weekly, seasons, wave, names),
         ]
@@ -87,9 +88,9 @@ def waves(weeks: Sequence[Row], signalled: Collection[str] = ()) -> list[list[Ro
     return [spell for is_high, rows in spells if is_high and is_wave(spell := list(rows))]
 
 
-def _last_wave(weekly: Weekly) -> ApiReply | None:
+def _last_wave(weekly: Weekly, own: list[Row]) -> ApiReply | None:
     """Return the sum of the newest wave that reaches into the chart, from its true start."""
-    own, national = _newest_wave(weekly), _newest_wave(weekly.country)
+    national = _newest_wave(weekly.country)
     # A small area has too few deaths to show a wave by itself.
     wave = national if national and (not own or own[-1]["week"] < national[0]["week"]) else own
     if not wave or wave[-1]["week"] < weekly.last_weeks(CHARTED_WEEKS)["from"]:
@@ -104,7 +105,9 @@ def _newest_wave(weekly: Weekly) -> list[Row]:
     return found[-1] if found else []
 
 
-def _wave_sentence(weekly: Weekly, wave: ApiReply | None, causes: Sequence[str]) -> str:
+def _wave_sentence(
+    weekly: Weekly, wave: ApiReply | None, own: list[Row], causes: Sequence[str]
+) -> str:
     """Name the clear causes, the largest first. Readers ask about influenza, so it always is."""
     say = weekly.context.say
     if wave is None:
@@ -113,21 +116,21 @@ def _wave_sentence(weekly: Weekly, wave: ApiReply | None, causes: Sequence[str])
     lead = translatable("The last wave, {period}, had an excess of {excess} ({interval}).")
     if row["to"] >= str(weekly.end):
         lead = translatable("The wave under way, {period}, has an excess of {excess} ({interval}).")
-    if not (own := _newest_wave(weekly)) or own[-1]["to"] != row["to"]:
+    if not own or own[-1]["to"] != row["to"]:
         lead = translatable(
             "In the country’s newest wave, {period}, the excess here is {excess} ({interval})."
         )
     excess, interval = say.estimate(row, "excess", signed=True)
     texts = [say(lead, period=weekly.span(row), excess=excess, interval=interval)]
     for cause in sorted(causes, key=lambda cause: -(row[cause] or 0)):
-        name, (count, interval) = say(_CAUSES[cause][1]), part_estimate(say, row, cause)
+        name, (count, interval) = say(CAUSES[cause][1]), part_estimate(say, row, cause)
         if row[cause] is None and cause == "influenza":
             texts.append(say("Influenza is not estimated for these weeks."))
         elif cause == "influenza" and round(row["influenza_upper"]) <= 0 and not row["partial"]:
             texts.append(say("None of it is linked to influenza."))
         elif cause == "influenza" or _is_clear(row, cause):
             text = translatable("Linked to {cause}: {count} ({interval}).")
-            if _is_partial(row, cause):
+            if is_partial(row, cause):
                 text = translatable("Linked to {cause}, where it is known: {count} ({interval}).")
             texts.append(say(text, cause=name, count=count, interval=interval))
     count, interval = say.estimate(row, "unexplained", signed=True)
@@ -146,8 +149,8 @@ def _is_clear(row: Row, cause: str) -> bool:
     return interval_side(row, cause) > 0 and bool(row[cause] > _LEAST_NAMED * row["excess"])
 
 
-def _is_partial(row: Row, part: str) -> bool:
-    return part in (row["partial"] or "").split(",")
+def is_partial(row: Row, part: str) -> bool:
+    return part in (row.get("partial") or "").split(",")
 
 
 def _cells(say: Translator, row: Row, names: Mapping[str, str]) -> list[Cell]:
@@ -156,7 +159,7 @@ def _cells(say: Translator, row: Row, names: Mapping[str, str]) -> list[Cell]:
             return Cell(UNKNOWN, "" if row["excess"] is None else say("not estimated"))
         count, interval = part_estimate(say, row, part)
         tone = TONES[interval_side(row, part) if round(row[part]) else 0]
-        return Cell(count + "*" * _is_partial(row, part), interval, tone)
+        return Cell(count + "*" * is_partial(row, part), interval, tone)
 
     return [excess_cell(say, row), *map(cell, names)]
 
@@ -164,7 +167,7 @@ def _cells(say: Translator, row: Row, names: Mapping[str, str]) -> list[Cell]:
 def _gaps(say: Translator, rows: Sequence[Row], names: Mapping[str, str]) -> list[str]:
     """Explain the stars and dashes of these rows, with the reasons that the API gives."""
     texts = []
-    if any(_is_partial(row, part) for row in rows for part in names):
+    if any(is_partial(row, part) for row in rows for part in names):
         texts.append(say("* Known for only some of these weeks, areas or ages."))
     notes = (row["note"] for row in rows if row["note"] and row["excess"] is not None)
     reasons = dict.fromkeys(one for note in notes for one in re.split(r"(?<=\.) (?=[A-Z])", note))

@@ -7,6 +7,7 @@ from typing import Any
 from app.language.translator import UNKNOWN
 from app.pages.blocks import Cell, TableBlock
 from app.pages.client import ApiReply
+from app.pages.sections.parts import is_partial
 from app.pages.sections.weekly import Weekly, counted_as
 from app.results.run import RunDetail
 from models.periods import Periods
@@ -97,6 +98,6 @@ def _toll(weekly: Weekly, reply: ApiReply | None, name: str, signed: bool = Fals
         who.append(place)
     when = weekly.span(row) if "from" in row else str(row["year"])
     count, interval = say.estimate(row, name, signed)
-    if row.get("unknown_cells") or name in (row.get("partial") or "").split(","):
+    if row.get("unknown_cells") or is_partial(row, name):
         when = f"{when} · {say('with gaps')}"
     return [Cell(" · ".join(who), when), Cell(count, interval)]

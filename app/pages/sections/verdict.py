@@ -23,7 +23,7 @@ from app.pages.blocks import Headline, Tone
 from app.pages.charts.series import interval_side, side_labels
 from app.pages.client import first_day, last_day
 from app.pages.sections import findings
-from app.pages.sections.parts import part_estimate
+from app.pages.sections.parts import CAUSES, part_estimate
 from app.pages.sections.rows import deaths, expected
 from app.pages.sections.weekly import RECENT_WEEKS, Weekly
 from app.results.rows import Row
@@ -31,12 +31,6 @@ from app.results.rows import Row
 _LIKELY = 0.9
 """From this probability of an excess, a week within its range is called high."""
 _MAX_NAMED = 3
-_CAUSES = {
-    "influenza": translatable("influenza"),
-    "heat": translatable("heat"),
-    "cold": translatable("cold"),
-    "covid": translatable("COVID-19"),
-}
 _MOSTLY, _PARTLY = 0.5, 0.25
 """The least shares of an excess for which a cause is named. Its interval must also exclude 0."""
 
@@ -203,13 +197,13 @@ def _cause(weekly: Weekly, about: Signal) -> _Cause | None:
     say, row = weekly.context.say, _total(weekly, about, "excess/parts")
     if row is None or row["excess"] <= 0:
         return None
-    name = max(_CAUSES, key=lambda part: row[part] if interval_side(row, part) > 0 else 0)
+    name = max(CAUSES, key=lambda part: row[part] if interval_side(row, part) > 0 else 0)
     if interval_side(row, name) <= 0 or row[name] < _PARTLY * row["excess"]:
         return None
     ending = translatable("{finding}, partly linked to {cause}")
     if row[name] > _MOSTLY * row["excess"]:
         ending = translatable("{finding}, mostly linked to {cause}")
-    cause, (count, interval) = say(_CAUSES[name]), part_estimate(say, row, name)
+    cause, (count, interval) = say(CAUSES[name][1]), part_estimate(say, row, name)
     toll = say(
         "Linked to {cause}: {count} ({interval}).", cause=cause, count=count, interval=interval
     )
